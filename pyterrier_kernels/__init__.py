@@ -1,0 +1,1 @@
+"""Kernel methods for query expansion and reranking in PyTerrier."""

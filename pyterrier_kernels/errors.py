@@ -1,0 +1,25 @@
+"""The errors that a user can put right. Each message is one line: the cause, then the remedy."""
+
+
+class KernelsError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(KernelsError, ValueError):
+    """A parameter, frame, document or file cannot be used as it is."""
+
+
+class MissingFileError(KernelsError, FileNotFoundError):
+    """A file, folder or data set is not where it should be."""
+
+
+class IndexFormatError(KernelsError, ValueError):
+    """A folder is not an index that this release can open."""
+
+
+class StorageError(KernelsError, OSError):
+    """Something could not be written."""
+
+
+class MissingExtraError(KernelsError, ImportError):
+    """An optional dependency is not installed."""
