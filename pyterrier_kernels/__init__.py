@@ -1,1 +1,52 @@
 """Kernel methods for query expansion and reranking in PyTerrier."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pyterrier_kernels.errors import KernelsError
+from pyterrier_kernels.version import __version__
+
+if TYPE_CHECKING:
+    from pyterrier_kernels.index import Analyser, KernelIndex
+    from pyterrier_kernels.lap import LaP
+    from pyterrier_kernels.laplacian import ResistanceExpansion, TextMetric
+    from pyterrier_kernels.perturbation import PerturbationRM3
+    from pyterrier_kernels.semafor import ScoreSmoothing, SemaFor
+
+# Names are imported when first used, so that importing the package loads neither Numba nor scikit-learn.
+_HOMES = {
+    'Analyser': 'index',
+    'KernelIndex': 'index',
+    'LaP': 'lap',
+    'PerturbationRM3': 'perturbation',
+    'ResistanceExpansion': 'laplacian',
+    'ScoreSmoothing': 'semafor',
+    'SemaFor': 'semafor',
+    'TextMetric': 'laplacian',
+}
+_SUBPACKAGES = ('datasets', 'errors', 'evaluation', 'lap', 'laplacian', 'perturbation', 'plots', 'semafor')
+
+__all__ = [
+    'Analyser',
+    'KernelIndex',
+    'KernelsError',
+    'LaP',
+    'PerturbationRM3',
+    'ResistanceExpansion',
+    'ScoreSmoothing',
+    'SemaFor',
+    'TextMetric',
+    '__version__',
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f'{__name__}.{_HOMES[name]}'), name)
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f'{__name__}.{name}')
+    raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

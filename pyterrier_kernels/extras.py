@@ -16,4 +16,6 @@ def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise MissingExtraError(f'{purpose} needs the {extra} extra ({error}). Run: {install_command(extra)}') from error
+        raise MissingExtraError(
+            f'{purpose} needs the {extra} extra ({error}). Run: {install_command(extra)}'
+        ) from error

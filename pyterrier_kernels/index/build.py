@@ -1,0 +1,108 @@
+"""One pass over a corpus: analyse it in shards, and join the shards into the arrays of an index."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from more_itertools import chunked, constrained_batches
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index.analysis import Analyser
+from pyterrier_kernels.index.docnos import encode_docnos, sort_docnos
+from pyterrier_kernels.index.shards import map_shards
+from pyterrier_kernels.index.storage import ArrayWriter, pack_strings
+from pyterrier_kernels.index.texts import characters, compress_texts
+from pyterrier_kernels.index.tokens import Tokenised, tokenise, tokenise_bags
+
+# Fixed, so that the bytes of an index do not depend on how many workers built it.
+SHARD_CHARACTERS = 4_000_000
+_SHARD_BAGS = 10_000
+
+
+class Shard(NamedTuple):
+    """Consecutive documents, analysed without knowledge of the others."""
+
+    docnos: np.ndarray
+    tokenised: Tokenised
+    document_frequencies: np.ndarray
+    text_blocks: list[tuple[int, bytes]]
+
+
+def text_shards(analyser: Analyser, documents: Iterable[tuple[str, list[str]]], n_jobs: int | None) -> Iterator[Shard]:
+    """Shards of documents given as docno and field texts."""
+    batches = constrained_batches(documents, SHARD_CHARACTERS, get_len=lambda pair: characters(pair[1]), strict=False)
+    return map_shards(partial(_analyse, analyser), batches, n_jobs=n_jobs)
+
+
+def bag_shards(documents: Iterable[tuple[str, dict[str, int]]]) -> Iterator[Shard]:
+    """Shards of documents given as docno and term counts."""
+    for batch in chunked(documents, _SHARD_BAGS):
+        docnos, bags = zip(*batch, strict=True)
+        tokenised = tokenise_bags(bags)
+        yield Shard(encode_docnos(docnos), tokenised, tokenised.stream.document_frequencies(), [])
+
+
+def _analyse(analyser: Analyser, batch: Sequence[tuple[str, list[str]]]) -> Shard:
+    docnos, texts = zip(*batch, strict=True)
+    tokenised = tokenise(analyser, texts)
+    return Shard(encode_docnos(docnos), tokenised, tokenised.stream.document_frequencies(), compress_texts(texts))
+
+
+class _Lexicon:
+    """The terms of all shards so far, numbered in order of first appearance."""
+
+    def __init__(self) -> None:
+        self.ids: dict[str, int] = {}
+        self.frequencies = np.zeros((2, 0), np.int64)  # in documents, and in the collection
+        self.word_counts: Counter[tuple[int, str]] = Counter()
+
+    def add(self, shard: Shard) -> np.ndarray:
+        """Count a shard, and return the id of each of its terms."""
+        stream, terms, word_counts = shard.tokenised
+        ids = [self.ids.setdefault(term, len(self.ids)) for term in terms]
+        if len(self.ids) > self.frequencies.shape[1]:
+            self.frequencies = np.pad(self.frequencies, [(0, 0), (0, len(self.ids))])
+        self.frequencies[:, ids] += [shard.document_frequencies, np.bincount(stream.tokens, minlength=len(ids))]
+        self.word_counts.update({(ids[term], word): count for term, word, count in word_counts})
+        return np.array(ids, np.int32)
+
+    def write(self, writer: ArrayWriter, analyser: Analyser) -> None:
+        commonest: dict[int, str] = {}
+        for (term_id, word), _ in self.word_counts.most_common():
+            commonest.setdefault(term_id, word)
+        writer.write(
+            terms=pack_strings(self.ids),
+            words=pack_strings(commonest.get(term_id) or analyser.unstem(term) for term, term_id in self.ids.items()),
+            document_frequency=self.frequencies[0, : len(self.ids)],
+            collection_frequency=self.frequencies[1, : len(self.ids)],
+        )
+
+
+def write_shards(writer: ArrayWriter, shards: Iterable[Shard], analyser: Analyser) -> None:
+    """Write the arrays of an index. Only the lexicon, the docnos and the text's block sizes are held in memory."""
+    lexicon, docnos, position = _Lexicon(), [], 0
+    block_sizes = [np.zeros((1, 2), np.int64)]
+    writer.append('offsets', np.zeros(1, np.int64))
+    for shard in shards:
+        stream = shard.tokenised.stream
+        writer.write(
+            tokens=lexicon.add(shard)[stream.tokens],
+            offsets=stream.offsets[1:] + position,
+            sentence_ends=stream.sentence_ends + position,
+        )
+        position += len(stream.tokens)
+        docnos.append(shard.docnos)
+        if shard.text_blocks:
+            writer.append('text', np.frombuffer(b''.join(data for _, data in shard.text_blocks), np.uint8))
+            block_sizes.append(np.array([(count, len(data)) for count, data in shard.text_blocks], np.int64))
+    if not docnos:
+        raise InputError('There are no documents to index. Check that the source is not empty.')
+
+    all_docnos = np.concatenate(docnos)
+    writer.write(docnos=all_docnos, docno_order=sort_docnos(all_docnos))
+    lexicon.write(writer, analyser)
+    if len(block_sizes) > 1:
+        starts = np.concatenate(block_sizes).cumsum(axis=0)
+        writer.write(text_block_docids=starts[:, 0], text_block_offsets=starts[:, 1])

@@ -1,0 +1,141 @@
+"""One build of an index, opened: what the methods read."""
+
+import threading
+import zlib
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pyterrier_kernels.errors import IndexFormatError, InputError
+from pyterrier_kernels.index import derived
+from pyterrier_kernels.index.analysis import Analyser
+from pyterrier_kernels.index.docnos import decode_docnos, find_docnos
+from pyterrier_kernels.index.layout import damaged, read_metadata
+from pyterrier_kernels.index.storage import Arrays, ArrayWriter, digest, read_arrays, unpack_strings
+from pyterrier_kernels.index.texts import read_texts
+from pyterrier_kernels.index.tokens import TokenStream
+
+Value = TypeVar('Value')
+
+
+class Corpus:
+    """The documents and lexicon of an index. It never changes, even if the index is rebuilt while it is in use.
+
+    Attributes:
+        build_id: a digest of the content and settings.
+        source: ``'text'``, or the engine that the index was imported from, ``'terrier'`` or ``'pisa'``.
+        stream: every document's term ids.
+        document_frequency: for each term id, the number of documents that hold it.
+        collection_frequency: for each term id, the number of its occurrences.
+    """
+
+    def __init__(self, path: Path):
+        metadata = read_metadata(path)
+        self.path = path
+        self.build_id: str = metadata['build']
+        self.source: str = metadata['source']
+        self.fields: list[str] = metadata['fields']
+        self.analyser = Analyser(**metadata['analyser'])
+        try:
+            self._arrays = arrays = read_arrays(path / self.build_id)
+        except IndexFormatError as error:
+            raise damaged(path, error) from error
+        self.document_frequency = arrays['document_frequency']
+        self.collection_frequency = arrays['collection_frequency']
+        self.num_documents = len(arrays['docnos'])
+        self.num_terms = len(self.document_frequency)
+        self.num_tokens = len(arrays['tokens'])
+        self.stream = TokenStream(arrays['tokens'], arrays['offsets'], arrays['sentence_ends'], self.num_terms)
+        self._memory: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, Any] = {}
+
+    @property
+    def has_text(self) -> bool:
+        """Whether the text and the order of words are known. An import has only each document's term counts."""
+        return self.source == 'text'
+
+    def require_text(self, purpose: str, needs: str = 'the text of the documents') -> None:
+        """Refuse ``purpose`` on an import."""
+        if not self.has_text:
+            raise InputError(
+                f'{purpose} needs {needs}, which an index imported from {self.source} lacks. '
+                'Build one from the documents with KernelIndex(path).index(documents), and pass that.'
+            )
+
+    @cached_property
+    def terms(self) -> list[str]:
+        """The stem of each term id."""
+        return unpack_strings(self._arrays['terms'])
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The commonest word of each term id. An engine that stems it finds the term; a stem may not survive that."""
+        return unpack_strings(self._arrays['words'])
+
+    @cached_property
+    def idf(self) -> np.ndarray:
+        """For each term id, BM25's inverse document frequency in the form that is always positive."""
+        return np.log1p((self.num_documents - self.document_frequency + 0.5) / (self.document_frequency + 0.5))
+
+    @cached_property
+    def _term_ids(self) -> dict[str, int]:
+        return dict(zip(self.terms, range(self.num_terms), strict=True))
+
+    def term_ids(self, terms: Iterable[str]) -> np.ndarray:
+        """The id of each stem, or -1."""
+        return np.array([self._term_ids.get(term, -1) for term in terms], np.int32)
+
+    def encode(self, text: str) -> np.ndarray:
+        """The term ids of a text, in order, without the words that the index lacks."""
+        ids = self.term_ids(self.analyser.terms(text))
+        return ids[ids >= 0]
+
+    def docids(self, docnos: Iterable[str]) -> np.ndarray:
+        """The position of each document in this index, or -1."""
+        return find_docnos(self._arrays['docnos'], self._arrays['docno_order'], docnos)
+
+    def docnos(self, docids: np.ndarray) -> list[str]:
+        """The name of the document at each position."""
+        return decode_docnos(self._arrays['docnos'][docids])
+
+    def missing_document(self, docno: str, remedy: str) -> InputError:
+        """The error for a docno that this index lacks."""
+        return InputError(f'Document {docno!r} is not in the index at {self.path}. {remedy}')
+
+    def field_texts(self, docids: np.ndarray) -> list[list[str]]:
+        """For each document, the text of each of :attr:`fields`."""
+        self.require_text('Loading text')
+        try:
+            return read_texts(self._arrays, docids)
+        except zlib.error as error:
+            raise damaged(self.path, 'its stored text does not decompress') from error
+
+    def texts(self, docids: np.ndarray) -> list[str]:
+        """The text of each document, with a blank line between its fields."""
+        return ['\n\n'.join(filter(None, fields)) for fields in self.field_texts(docids)]
+
+    def remember(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """The object kept in memory under ``key``, made once even if several threads ask."""
+        if key not in self._memory:
+            with self._locks.setdefault(key, threading.RLock()):
+                if key not in self._memory:
+                    self._memory[key] = make()
+        return self._memory[key]
+
+    def derive(self, name: str, parameters: Mapping[str, Any], fill: Callable[[ArrayWriter], None]) -> Arrays:
+        """The arrays that ``fill`` writes, computed once and stored.
+
+        ``parameters`` must hold everything that the result depends on, a revision number of the algorithm included.
+        """
+        key = f'{name}-{digest(parameters)}'
+        return self.remember(key, lambda: derived.load_or_derive(self.path / self.build_id, key, fill))
+
+    def derived(self, name: str, parameters: Mapping[str, Any]) -> Arrays | None:
+        """What :meth:`derive` would return, if that needs no computing."""
+        key = f'{name}-{digest(parameters)}'
+        if key not in self._memory and (arrays := derived.load(self.path / self.build_id, key)) is not None:
+            self._memory[key] = arrays
+        return self._memory.get(key)

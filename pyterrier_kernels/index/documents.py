@@ -1,0 +1,77 @@
+"""Checking the documents that a user gives to be indexed."""
+
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from more_itertools import peekable
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.limits import MAX_DOCNO_BYTES, check_document_length
+
+_USUAL_FIELDS = ('title', 'text', 'abstract', 'body', 'contents')
+
+Documents = Iterable[Mapping[str, Any]] | pd.DataFrame
+
+
+def field_text(value: Any, docno: str, field: str) -> str:
+    """A field's value as text. A missing value is empty."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or (isinstance(value, float) and value != value):
+        return ''
+    if isinstance(value, numbers.Number):
+        return str(value)
+    raise InputError(f'Field {field!r} of document {docno!r} is {type(value).__name__}, not text. Convert it to str.')
+
+
+def check_documents(
+    documents: Documents, fields: Sequence[str] | str | None
+) -> tuple[list[str], Iterator[tuple[str, list[str]]]]:
+    """Settle which fields are indexed, and give each document as its docno and the texts of those fields."""
+    if isinstance(documents, pd.DataFrame):
+        columns = list(documents.columns)
+        documents = (dict(zip(columns, row, strict=True)) for row in documents.itertuples(index=False, name=None))
+    upcoming = peekable(documents)
+    if not upcoming:
+        raise InputError('There are no documents to index. If you passed an iterator, check that it was not used up.')
+    first = upcoming.peek()
+    _docno(first, 1)
+    if fields is None:
+        fields = [field for field in _USUAL_FIELDS if field in first]
+    chosen = [fields] if isinstance(fields, str) else list(dict.fromkeys(fields))
+    if not chosen:
+        raise InputError(f'No field to index was named or recognised. Pass fields= from: {_other_keys(first)}.')
+    return chosen, _texts(upcoming, chosen, _other_keys(first))
+
+
+def _texts(documents: Iterable[Mapping[str, Any]], fields: list[str], known: str) -> Iterator[tuple[str, list[str]]]:
+    unseen = set(fields)
+    for number, document in enumerate(documents, 1):
+        docno = _docno(document, number)
+        texts = [field_text(document.get(field), docno, field) for field in fields]
+        check_document_length(sum(map(len, texts)), docno)
+        unseen = {field for field in unseen if field not in document}
+        # Some documents may lack a field, but a misspelt one must not cost a pass over the whole corpus.
+        if unseen and number == 100_000:
+            break
+        yield docno, texts
+    if unseen:
+        raise InputError(f'Unknown field {min(unseen)!r}: none of the first {number:,} documents has it. Use: {known}.')
+
+
+def _docno(document: Any, number: int) -> str:
+    if not isinstance(document, Mapping):
+        raise InputError(f'Document {number} is {type(document).__name__}. Give each as a dict with a docno and text.')
+    docno = document.get('docno')
+    if not isinstance(docno, str | numbers.Integral) or docno == '':
+        raise InputError(f"Document {number} has no usable docno ({docno!r}). Put its id, a str or int, in 'docno'.")
+    docno = str(docno)
+    if '\0' in docno or len(docno.encode('utf-8', 'surrogatepass')) > MAX_DOCNO_BYTES:
+        raise InputError(f'The docno of document {number} holds a NUL or is over {MAX_DOCNO_BYTES} bytes. Change it.')
+    return docno
+
+
+def _other_keys(document: Mapping[str, Any]) -> str:
+    return ', '.join(str(key) for key in document if key != 'docno')

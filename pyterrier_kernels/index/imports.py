@@ -1,0 +1,107 @@
+"""Reading the documents of an existing Terrier or PISA index."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyterrier as pt
+
+from pyterrier_kernels.errors import InputError, MissingFileError
+from pyterrier_kernels.extras import require
+from pyterrier_kernels.index.analysis import Analyser
+from pyterrier_kernels.index.storage import digest
+
+_TERRIER_PROPERTIES = 'data.properties'
+_PISA_STEMMERS = {'porter2': 'english', 'none': None}
+
+
+class EngineIndex(NamedTuple):
+    """Another engine's index: a folder, or a Terrier index that is only in memory."""
+
+    engine: str
+    location: Any
+
+    def fingerprint(self) -> str | None:
+        """A name that changes when the index is rebuilt, or ``None`` if it has no files."""
+        if not isinstance(self.location, Path):
+            return None
+        # PISA adds files as it is searched, so only those that indexing writes count.
+        folder = self.location.parent if self.engine == 'terrier' else self.location
+        files = sorted(folder.glob(f'{self.location.stem}.*' if self.engine == 'terrier' else 'fwd*'))
+        return digest([(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files])
+
+    def read(self) -> tuple[Analyser, Iterator[tuple[str, dict[str, int]]]]:
+        """An analyser that matches the engine's, and each document as its docno and term counts."""
+        return _read_terrier(self.location) if self.engine == 'terrier' else _read_pisa(self.location)
+
+
+def recognise(index: Any) -> EngineIndex | None:
+    """``index`` as an engine's index, or ``None`` if it is not one. A path is recognised without starting Java."""
+    if isinstance(index, pt.Artifact) and isinstance(index.path, Path):
+        index = index.path
+    elif isinstance(index, pt.terrier.TerrierIndex):
+        index = index.index_obj()
+    if isinstance(index, str | Path):
+        return _recognise_path(Path(index).expanduser())
+    if pt.java.started() and isinstance(index, pt.terrier.J.IndexRef | pt.terrier.J.Index):
+        reference = index if isinstance(index, pt.terrier.J.IndexRef) else index.getIndexRef()
+        return _recognise_path(Path(reference.toString())) or EngineIndex('terrier', index)
+    return None
+
+
+def _recognise_path(path: Path) -> EngineIndex | None:
+    if path.suffix == '.properties' and path.is_file():
+        return EngineIndex('terrier', path)
+    if (path / _TERRIER_PROPERTIES).is_file():
+        return EngineIndex('terrier', path / _TERRIER_PROPERTIES)
+    if (path / 'fwd.terms').is_file():
+        return EngineIndex('pisa', path)
+    return None
+
+
+def _read_terrier(location: Any) -> tuple[Analyser, Iterator[tuple[str, dict[str, int]]]]:
+    require('jnius', extra='java', purpose='Importing a Terrier index')
+    index = pt.terrier.TerrierIndex.coerce(location if not isinstance(location, Path) else _reference(location))
+    java_index = index.index_obj()
+    if not java_index.hasIndexStructureInputStream('direct'):
+        raise InputError('This Terrier index has no direct file to import. Index the documents with KernelIndex.')
+    pipeline = 'Stopwords,PorterStemmer'
+    if isinstance(location, Path):
+        pipeline = pt.java.cast('org.terrier.structures.PropertiesIndex', java_index).getIndexProperty(
+            'termpipelines', pipeline
+        )
+    stages = [stage.strip().rpartition('.')[2] for stage in pipeline.split(',')]
+    stemmer = next((stage for stage in stages if stage not in ('', 'Stopwords', 'NoOp')), None)
+    if stemmer is not None:
+        stemmer = 'porter' if stemmer == 'PorterStemmer' else stemmer.removesuffix('SnowballStemmer').lower()
+    analyser = _analyser('Terrier', stemmer, 'english' if 'Stopwords' in stages else None)
+    return analyser, ((document['docno'], document['toks']) for document in java_index.get_corpus_iter())
+
+
+@pt.java.required
+def _reference(properties: Path) -> Any:
+    return pt.terrier.J.IndexRef.of(str(properties.resolve()))
+
+
+def _read_pisa(path: Path) -> tuple[Analyser, Iterator[tuple[str, dict[str, int]]]]:
+    pisa = require('pyterrier_pisa', extra='pisa', purpose='Importing a PISA index')
+    if not (path / 'fwd').exists():
+        raise MissingFileError(f'The PISA index at {path} has no forward file. Index the documents with KernelIndex.')
+    index = pisa.PisaIndex(str(path))
+    analyser = _analyser('PISA', _PISA_STEMMERS.get(index.stemmer.value, index.stemmer.value), 'english')
+    # PISA indexes stop words, and drops them from queries.
+    stopped = set(analyser.stem(sorted(analyser.stopwords)))
+    return analyser, (
+        (document['docno'], {term: count for term, count in document['toks'].items() if term and term not in stopped})
+        for document in index.get_corpus_iter(verbose=False)
+    )
+
+
+def _analyser(engine: str, stemmer: str | None, stopwords: str | None) -> Analyser:
+    try:
+        return Analyser(stemmer=stemmer, stopwords=stopwords)
+    except InputError as error:
+        raise InputError(
+            f'This {engine} index uses the stemmer {stemmer!r}, which has no match here. '
+            'Index the documents with KernelIndex(path).index(documents).'
+        ) from error

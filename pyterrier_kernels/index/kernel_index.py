@@ -1,0 +1,198 @@
+"""The index that users hold: a path, with the means to build, import and read what is there."""
+
+import os
+import weakref
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyterrier as pt
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import layout
+from pyterrier_kernels.index.analysis import Analyser
+from pyterrier_kernels.index.build import bag_shards, text_shards, write_shards
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.index.documents import Documents, check_documents
+from pyterrier_kernels.index.imports import EngineIndex, recognise
+from pyterrier_kernels.index.shards import progress
+from pyterrier_kernels.index.storage import cache_folder, digest
+from pyterrier_kernels.index.text_loader import TextLoader
+
+# Handles on one index share its arrays and everything derived from them.
+_OPEN: 'weakref.WeakValueDictionary[tuple[Any, ...], Corpus]' = weakref.WeakValueDictionary()
+
+
+class KernelIndex(pt.Artifact):
+    """A memory-mapped forward index: each document's terms in order, its text, and the lexicon.
+
+    It does not retrieve. It gives this package's transformers what they need to know about documents and terms,
+    and is matched to a retriever's results by ``docno``.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     index = KernelIndex(folder).index([{'docno': 'd1', 'text': 'Maps and mapping'}])
+    ...     len(index), index.corpus().terms
+    (1, ['map'])
+    """
+
+    ARTIFACT_TYPE = layout.ARTIFACT['type']
+    ARTIFACT_FORMAT = layout.ARTIFACT['format']
+    ARTIFACT_PACKAGE_HINT = layout.ARTIFACT['package_hint']
+
+    path: Path
+
+    def __init__(self, path: str | os.PathLike[str]):
+        super().__init__(Path(path).expanduser().absolute())
+        self._corpus: Corpus | None = None
+
+    def built(self) -> bool:
+        """Whether a finished build is at the path."""
+        return (self.path / layout.METADATA).is_file()
+
+    def index(
+        self,
+        documents: Documents,
+        *,
+        fields: Sequence[str] | str | None = None,
+        analyser: Analyser | None = None,
+        overwrite: bool = False,
+        n_jobs: int | None = None,
+    ) -> 'KernelIndex':
+        """Build the index in one streaming pass, and return it. An earlier index stays whole until this one is.
+
+        Args:
+            documents: dicts, or a DataFrame, with ``docno`` and text fields.
+            fields: the fields to index and store. By default, whichever of ``title``, ``text``, ``abstract``,
+                ``body`` and ``contents`` the first document has.
+            analyser: the stemmer and stop words; by default English, with Terrier's stemmer.
+            overwrite: whether to replace an index that is already there.
+            n_jobs: joblib workers. The bytes written do not depend on it.
+        """
+        analyser = analyser or Analyser()
+        fields, texts = check_documents(documents, fields)
+        shards = text_shards(analyser, texts, n_jobs)
+        settings = {'source': 'text', 'fields': fields, 'analyser': analyser.settings()}
+        layout.publish(self.path, settings, lambda writer: write_shards(writer, shards, analyser), overwrite=overwrite)
+        return self
+
+    def indexer(
+        self,
+        *,
+        fields: Sequence[str] | str | None = None,
+        analyser: Analyser | None = None,
+        overwrite: bool = False,
+        n_jobs: int | None = None,
+    ) -> pt.Indexer:
+        """:meth:`index` as the last stage of an indexing pipeline."""
+        return KernelIndexer(self, fields, analyser, overwrite, n_jobs)
+
+    def import_index(self, source: Any, *, overwrite: bool = False) -> 'KernelIndex':
+        """Build the index from a Terrier or PISA index, or the path of one, and return it.
+
+        The import has each document's term counts, but neither its text nor the order of its words.
+        """
+        engine_index = source if isinstance(source, EngineIndex) else recognise(source)
+        if engine_index is None:
+            raise InputError(f'{source!r} is not a built Terrier or PISA index. Pass one, or the path of its folder.')
+        analyser, bags = engine_index.read()
+        shards = bag_shards(progress(bags, f'Importing from {engine_index.engine}'))
+        settings = {'source': engine_index.engine, 'fields': [], 'analyser': analyser.settings()}
+        layout.publish(self.path, settings, lambda writer: write_shards(writer, shards, analyser), overwrite=overwrite)
+        return self
+
+    @classmethod
+    def coerce(cls, index: Any) -> 'KernelIndex':
+        """A ``KernelIndex`` from one, from a path, or from a Terrier or PISA index, which is imported once."""
+        if isinstance(index, KernelIndex):
+            return index
+        engine_index = recognise(index)
+        if engine_index is not None:
+            fingerprint = engine_index.fingerprint()
+            imported = cls(cache_folder() / 'imports' / (fingerprint or digest([os.getpid(), id(index)])))
+            if fingerprint is None or not imported.built():
+                imported.import_index(engine_index, overwrite=True)
+            return imported
+        if not isinstance(index, str | os.PathLike):
+            raise InputError(
+                f'Cannot use {type(index).__name__} as an index. '
+                'Pass a KernelIndex, a built Terrier or PISA index, or the path of one.'
+            )
+        opened = cls(index)
+        opened.corpus()
+        return opened
+
+    def corpus(self) -> Corpus:
+        """The documents and lexicon as they are now: after a rebuild, those of the new build."""
+        try:
+            stat = (self.path / layout.METADATA).stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return Corpus(self.path)  # says what is wrong
+        key = (self.path, stat.st_ino, stat.st_mtime_ns, stat.st_size)
+        self._corpus = corpus = _OPEN.get(key) or _OPEN.setdefault(key, Corpus(self.path))
+        return corpus
+
+    def text_loader(self, fields: Sequence[str] | str = '*', *, verbose: bool = False) -> pt.Transformer:
+        """A transformer that adds stored fields to a frame with ``docno``; ``pt.text.get_text(index)`` calls this."""
+        corpus = self.corpus()
+        corpus.require_text('text_loader')
+        return TextLoader(self, corpus.fields if fields == '*' else fields, verbose=verbose)
+
+    def get_corpus_iter(self) -> Iterator[dict[str, str]]:
+        """Every document, with its ``docno`` and stored fields."""
+        corpus = self.corpus()
+        for start in range(0, corpus.num_documents, 1000):
+            docids = np.arange(start, min(start + 1000, corpus.num_documents))
+            for docno, texts in zip(corpus.docnos(docids), corpus.field_texts(docids), strict=True):
+                yield {'docno': docno, **dict(zip(corpus.fields, texts, strict=True))}
+
+    def __len__(self) -> int:
+        return self.corpus().num_documents
+
+    def __bool__(self) -> bool:
+        return True  # or `if index:` would open it
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, KernelIndex) and self.path == other.path
+
+    def __hash__(self) -> int:
+        return hash(self.path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path,)
+
+    def __repr__(self) -> str:
+        return f'KernelIndex({str(self.path)!r})'
+
+
+class KernelIndexer(pt.Indexer):
+    """Builds a :class:`KernelIndex` from the documents that a pipeline gives it."""
+
+    def __init__(
+        self,
+        target: KernelIndex,
+        fields: Sequence[str] | str | None,
+        analyser: Analyser | None,
+        overwrite: bool,
+        n_jobs: int | None,
+    ):
+        self.target = target
+        self.fields = fields
+        self.analyser = analyser
+        self.overwrite = overwrite
+        self.n_jobs = n_jobs
+        self.schematic = {'label': 'KernelIndexer', 'help_url': None}
+
+    def index_inputs(self) -> list[list[str]]:
+        """The keys that each document needs."""
+        return [['docno', *([self.fields] if isinstance(self.fields, str) else self.fields or ['text'])]]
+
+    def index(self, iter: Documents, **kwargs: Any) -> KernelIndex:
+        """Build the index, and return it."""
+        return self.target.index(
+            iter, fields=self.fields, analyser=self.analyser, overwrite=self.overwrite, n_jobs=self.n_jobs, **kwargs
+        )
+
+    def __repr__(self) -> str:
+        return f'{self.target!r}.indexer(fields={self.fields!r})'

@@ -1,0 +1,136 @@
+"""Folders of flat arrays: written by appending, read by memory-mapping, and never seen half-written."""
+
+import contextlib
+import hashlib
+import json
+import math
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from pyterrier_kernels.errors import IndexFormatError
+
+MANIFEST = 'arrays.json'
+TEMPORARY_PREFIX = '.tmp-'
+
+Arrays = dict[str, np.ndarray]
+
+
+def cache_folder() -> Path:
+    """The user's cache: ``$PYTERRIER_KERNELS_CACHE``, or the platform's usual place."""
+    return Path(os.environ.get('PYTERRIER_KERNELS_CACHE') or platformdirs.user_cache_dir('pyterrier-kernels'))
+
+
+def digest(value: Any) -> str:
+    """A short, stable name for a value that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=np.generic.item).encode()).hexdigest()[:20]
+
+
+def pack_strings(strings: Iterable[str]) -> np.ndarray:
+    """Strings without line breaks, as one array of bytes."""
+    return np.frombuffer(''.join(f'{string}\n' for string in strings).encode(), np.uint8)
+
+
+def unpack_strings(packed: np.ndarray) -> list[str]:
+    """The strings that :func:`pack_strings` was given."""
+    return packed.tobytes().decode().split('\n')[:-1]
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file in one step, so that a reader or a crash finds the old text or the new."""
+    temporary = path.with_name(f'{TEMPORARY_PREFIX}{uuid.uuid4().hex}')
+    try:
+        temporary.write_bytes(text.encode('utf-8', 'backslashreplace'))
+        _sync(temporary)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """A new folder in ``parent``, which is removed afterwards unless it has been renamed."""
+    folder = parent / f'{TEMPORARY_PREFIX}{uuid.uuid4().hex}'
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_leftovers(parent: Path) -> None:
+    """Remove what killed writers left in ``parent``. The caller holds the folder's lock."""
+    for path in parent.glob(f'{TEMPORARY_PREFIX}*'):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    with path.open('ab') as file:
+        os.fsync(file.fileno())
+
+
+class ArrayWriter:
+    """Writes named arrays into a folder a piece at a time, so that none has to fit in memory."""
+
+    def __init__(self, folder: Path):
+        self.folder = folder
+        self._layout: dict[str, dict[str, Any]] = {}
+        self._hashes: dict[str, Any] = {}
+
+    def append(self, name: str, piece: np.ndarray) -> None:
+        """Add rows to the array ``name``. Its first piece fixes its type."""
+        piece = np.ascontiguousarray(piece)
+        layout = self._layout.setdefault(name, {'dtype': piece.dtype.str, 'shape': [0, *piece.shape[1:]]})
+        if piece.dtype.hasobject or piece.dtype.str != layout['dtype'] or list(piece.shape[1:]) != layout['shape'][1:]:
+            raise TypeError(f'Cannot append {piece.dtype.str} {piece.shape} to the array {name!r}, which is {layout}.')
+        layout['shape'][0] += len(piece)
+        data = piece.reshape(-1).view(np.uint8).data
+        self._hashes.setdefault(name, hashlib.sha256()).update(data)
+        with (self.folder / f'{name}.bin').open('ab') as file:
+            file.write(data)
+
+    def write(self, **arrays: np.ndarray) -> None:
+        """Append to several arrays at once."""
+        for name, array in arrays.items():
+            self.append(name, array)
+
+    def finish(self) -> str:
+        """Make the folder durable and readable, and return a digest of all that it holds."""
+        for name, layout in self._layout.items():
+            _sync(self.folder / f'{name}.bin')
+            layout['sha256'] = self._hashes[name].hexdigest()
+        write_text(self.folder / MANIFEST, json.dumps(self._layout, indent=1, sort_keys=True))
+        return digest(self._layout)
+
+
+def read_arrays(folder: Path) -> Arrays:
+    """Map every array of a finished folder, read-only.
+
+    Raises:
+        IndexFormatError: if a file is missing or has the wrong size.
+    """
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        return {name: _map(folder / f'{name}.bin', entry['dtype'], entry['shape']) for name, entry in manifest.items()}
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise IndexFormatError(f'{error.filename} is missing') from error
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, AttributeError) as error:
+        raise IndexFormatError(f'{folder / MANIFEST} cannot be read') from error
+
+
+def _map(path: Path, dtype: str, shape: list[int]) -> np.ndarray:
+    found, expected = path.stat().st_size, np.dtype(dtype).itemsize * math.prod(shape)
+    if found != expected:
+        raise IndexFormatError(f'{path} has {found:,} bytes where {expected:,} were written')
+    if expected == 0:  # an empty file cannot be mapped
+        return np.frombuffer(b'', dtype).reshape(shape)
+    return np.asarray(np.memmap(path, dtype, 'r', shape=tuple(shape)))  # the memmap subclass slows every slice

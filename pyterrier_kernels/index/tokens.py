@@ -1,0 +1,97 @@
+"""Texts as arrays of term ids."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels.index.analysis import Analyser
+
+
+class TokenStream(NamedTuple):
+    """Documents laid end to end.
+
+    Document ``d`` is ``tokens[offsets[d]:offsets[d + 1]]``. ``sentence_ends`` holds the position after the last token
+    of every sentence, ascending; the end of each document that has a token is among them.
+    """
+
+    tokens: np.ndarray  # int32
+    offsets: np.ndarray  # int64
+    sentence_ends: np.ndarray  # int64
+    num_terms: int
+
+    def documents(self, start: int, stop: int) -> 'TokenStream':
+        """A copy of a range of the documents."""
+        first, last = self.offsets[start], self.offsets[stop]
+        low, high = np.searchsorted(self.sentence_ends, [first, last], side='right')
+        return TokenStream(
+            self.tokens[first:last].copy(),
+            self.offsets[start : stop + 1] - first,
+            self.sentence_ends[low:high] - first,
+            self.num_terms,
+        )
+
+    def document_frequencies(self) -> np.ndarray:
+        """How many documents hold each term."""
+        document = np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+        distinct = pd.unique(document * self.num_terms + self.tokens)
+        return np.bincount(distinct % max(self.num_terms, 1), minlength=self.num_terms)
+
+
+class Tokenised(NamedTuple):
+    """Documents with a vocabulary of their own, numbered in order of first appearance."""
+
+    stream: TokenStream
+    terms: list[str]
+    word_counts: list[tuple[int, str, int]]  # term id, a word that stems to it, the word's count
+
+
+def tokenise(analyser: Analyser, documents: Sequence[Sequence[str]]) -> Tokenised:
+    """Analyse documents, each a sequence of fields. The end of a field ends a sentence."""
+    pieces: list[str] = []
+    document_ends = [0]
+    for fields in documents:
+        for field in fields:
+            pieces += analyser.pieces(field)
+            pieces.append('.')
+        document_ends.append(len(pieces))
+
+    codes, distinct = pd.factorize(np.array(pieces, dtype=object))
+    is_word = np.fromiter(map(analyser.keeps, distinct), bool, len(distinct))
+    is_mark = np.fromiter((not piece[0].isalnum() for piece in distinct), bool, len(distinct))
+    words = distinct[is_word].tolist()
+    term_of_word, terms = pd.factorize(np.array(analyser.stem(words), dtype=object))
+    term_of_piece = np.zeros(len(distinct), np.int32)
+    term_of_piece[is_word] = term_of_word
+
+    kept = is_word[codes]
+    tokens_before = np.concatenate([[0], np.cumsum(kept, dtype=np.int64)])
+    sentence_ends = pd.unique(tokens_before[:-1][is_mark[codes]])
+    stream = TokenStream(
+        term_of_piece[codes[kept]], tokens_before[document_ends], sentence_ends[sentence_ends > 0], len(terms)
+    )
+    counts = np.bincount(codes, minlength=len(distinct))[is_word]
+    return Tokenised(stream, terms.tolist(), list(zip(term_of_word.tolist(), words, counts.tolist(), strict=True)))
+
+
+def tokenise_bags(bags: Sequence[dict[str, int]]) -> Tokenised:
+    """Lay out bags of terms as documents of one sentence, whose order means nothing."""
+    codes, terms = pd.factorize(np.array([term for bag in bags for term in bag], dtype=object))
+    counts = np.array([count for bag in bags for count in bag.values()], np.int64)
+    offsets = np.cumsum([0, *(sum(bag.values()) for bag in bags)], dtype=np.int64)
+    stream = TokenStream(np.repeat(codes.astype(np.int32), counts), offsets, np.unique(offsets)[1:], len(terms))
+    return Tokenised(stream, terms.tolist(), [])
+
+
+def gather_ranges(offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions that some rows of a ragged array cover, and the offsets of those rows among the positions.
+
+    >>> gather_ranges(np.array([0, 2, 2, 5]), np.array([2, 0]))
+    (array([2, 3, 4, 0, 1]), array([0, 3, 5]))
+    """
+    starts = offsets[rows]
+    lengths = offsets[rows + 1] - starts
+    gathered = np.zeros(len(rows) + 1, np.int64)
+    np.cumsum(lengths, out=gathered[1:])
+    return np.arange(gathered[-1]) + np.repeat(starts - gathered[:-1], lengths), gathered

@@ -1,0 +1,1 @@
+"""What all the transformers share: reading queries and results, and writing them back."""

@@ -1,0 +1,110 @@
+"""The documents that a transformer works on for one query."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.index.tokens import gather_ranges
+from pyterrier_kernels.limits import check_document_length
+from pyterrier_kernels.plumbing.results import Ranking, Results
+
+
+class TermCounts(NamedTuple):
+    """A documents-by-terms table in compressed rows, over only the terms that the documents hold."""
+
+    terms: np.ndarray  # the term id of each column
+    offsets: np.ndarray
+    columns: np.ndarray
+    counts: np.ndarray
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A query's best documents, best first.
+
+    A document that the index lacks has the docid -1, and is read from ``outside``, the text that came with it.
+    Words of that text which the index lacks are left out of its tokens.
+    """
+
+    corpus: Corpus
+    docnos: list[str]
+    scores: np.ndarray
+    docids: np.ndarray
+    outside: dict[int, str]
+
+    @classmethod
+    def of(cls, corpus: Corpus, results: Results, ranking: Ranking, depth: int | None) -> 'Candidates':
+        """The first ``depth`` documents of a ranking, or all of them."""
+        rows = ranking.rows[:depth]
+        docnos = results.docnos(rows)
+        docids = corpus.docids(docnos)
+        missing = np.flatnonzero(docids < 0)
+        outside = {}
+        for place, text in zip(missing.tolist(), results.texts(rows[missing]) or [None] * len(missing), strict=True):
+            if not isinstance(text, str):
+                raise corpus.missing_document(
+                    docnos[place], "Index the same documents as the retriever did, or give its text in a 'text' column."
+                )
+            check_document_length(len(text), docnos[place])
+            outside[place] = text
+        return cls(corpus, docnos, ranking.scores[:depth], docids, outside)
+
+    def __len__(self) -> int:
+        return len(self.docnos)
+
+    @cached_property
+    def tokens(self) -> tuple[np.ndarray, np.ndarray]:
+        """The documents' term ids laid end to end, and the offset of each document, with the total last."""
+        tokens, offsets = self.corpus.stream.tokens, self.corpus.stream.offsets
+        if not self.outside:
+            positions, gathered = gather_ranges(offsets, self.docids)
+            return tokens[positions], gathered
+        documents = [
+            self.corpus.encode(self.outside[place]) if docid < 0 else tokens[offsets[docid] : offsets[docid + 1]]
+            for place, docid in enumerate(self.docids.tolist())
+        ]
+        return np.concatenate(documents), np.cumsum([0, *map(len, documents)], dtype=np.int64)
+
+    @cached_property
+    def term_counts(self) -> TermCounts:
+        """How often each document holds each term."""
+        return TermCounts(*_count_terms(*self.tokens, np.zeros(self.corpus.num_terms, np.int32)))
+
+    def texts(self, places: np.ndarray | None = None) -> list[str]:
+        """The text of the documents at some places in the ranking, or of all."""
+        places = np.arange(len(self)) if places is None else places
+        indexed = places[self.docids[places] >= 0]
+        stored = (
+            dict(zip(indexed.tolist(), self.corpus.texts(self.docids[indexed]), strict=True)) if len(indexed) else {}
+        )
+        return [stored[place] if place in stored else self.outside[place] for place in places.tolist()]
+
+
+@numba.njit(cache=True, nogil=True)
+def _count_terms(
+    tokens: np.ndarray, offsets: np.ndarray, column_after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    terms = np.empty(len(tokens), np.int32)
+    columns = np.empty(len(tokens), np.int32)
+    counts = np.zeros(len(tokens))
+    last_cell = np.full(len(tokens), -1)
+    row_offsets = np.zeros(len(offsets), np.int64)
+    width = size = 0
+    for row in range(len(offsets) - 1):
+        for term in tokens[offsets[row] : offsets[row + 1]]:
+            if column_after[term] == 0:  # zero is "not met yet", so that the table needs no filling
+                terms[width] = term
+                width += 1
+                column_after[term] = width
+            column = column_after[term] - 1
+            if last_cell[column] < row_offsets[row]:
+                last_cell[column] = size
+                columns[size] = column
+                size += 1
+            counts[last_cell[column]] += 1
+        row_offsets[row + 1] = size
+    return terms[:width], row_offsets, columns[:size], counts[:size]

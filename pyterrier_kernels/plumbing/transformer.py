@@ -1,0 +1,55 @@
+"""The base of this package's transformers."""
+
+import inspect
+from collections.abc import Iterable, Sized
+from typing import Any, TypeVar
+
+import pandas as pd
+import pyterrier as pt
+
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index.corpus import Corpus
+
+Item = TypeVar('Item')
+
+
+class KernelTransformer(pt.Transformer):
+    """A transformer over a :class:`KernelIndex`.
+
+    A subclass stores each argument of its constructor under the same name, and reads it only when it transforms,
+    because ``pt.GridSearch`` sets attributes on live objects.
+    """
+
+    index: KernelIndex
+    verbose: bool
+
+    def _check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used. Called whenever there is work to do."""
+
+    def _open(self) -> Corpus:
+        """Check the parameters, and open the index for one call."""
+        self._check_parameters()
+        return KernelIndex.coerce(self.index).corpus()
+
+    def _validate(self, inp: pd.DataFrame, *, results: bool) -> None:
+        with pt.validate.any(inp, context=self) as validator:
+            for column in ('query', 'query_toks'):
+                (validator.result_frame if results else validator.query_frame)(extra_columns=[column])
+
+    def _progress(self, queries: Iterable[Item]) -> Iterable[Item]:
+        if not self.verbose:
+            return queries
+        total = len(queries) if isinstance(queries, Sized) else None
+        return pt.tqdm(queries, desc=type(self).__name__, total=total, unit='query')
+
+    def schematic(self, *, input_columns: list[str] | None) -> dict[str, Any]:
+        """How PyTerrier draws this transformer. Without ``help_url`` it would look one up on the network."""
+        return {'label': type(self).__name__, 'help_url': None}
+
+    def __repr__(self) -> str:
+        # PyTerrier hashes transformers by their repr, so it holds every parameter that is not at its default.
+        shown = [repr(self.index)]
+        for name, parameter in inspect.signature(type(self).__init__).parameters.items():
+            if name not in ('self', 'index', 'verbose') and repr(getattr(self, name)) != repr(parameter.default):
+                shown.append(f'{name}={getattr(self, name)!r}')
+        return f'{type(self).__name__}({", ".join(shown)})'
