@@ -1,0 +1,1 @@
+"""Pictures of the methods. They need the ``plots`` extra."""
