@@ -1,0 +1,96 @@
+"""Documents in users' files."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from pyterrier_kernels.datasets import columns
+from pyterrier_kernels.datasets.collection import Corpus
+from pyterrier_kernels.datasets.files import digest_files, files_under
+from pyterrier_kernels.datasets.markup import read_trec_documents
+from pyterrier_kernels.datasets.records import identifier, read_records
+from pyterrier_kernels.datasets.tables import Columns
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.limits import check_document_length
+from pyterrier_kernels.textfiles import PathLike
+
+# JSON objects need not all have the same keys, so fields are looked for in this many documents.
+_SAMPLE, _LONG_SAMPLE = 1_000, 100_000
+_COLUMNS = Columns(
+    is_header=lambda cells: columns.find(columns.DOCUMENT_IDS, cells) is not None,
+    unnamed={2: ('docno', 'text'), 3: ('docno', 'title', 'text')},
+    example='docno,title,text',
+)
+
+
+def read_documents(
+    path: PathLike | Sequence[PathLike], *, fields: Sequence[str] | str | None = None, encoding: str | None = None
+) -> Iterator[dict[str, str]]:
+    """Stream documents from JSON Lines, TSV, CSV or TREC markup, compressed or not.
+
+    Args:
+        path: A file, a folder of files, or a list of either.
+        fields: The fields to read. By default, those named like a title or a body.
+        encoding: The files' encoding, where it cannot be detected.
+
+    Returns:
+        A dict of strings for each document: ``docno`` and every field, empty where the document lacks it.
+    """
+    return file_corpus(path, fields, encoding).read()
+
+
+def file_corpus(
+    path: PathLike | Sequence[PathLike], fields: Sequence[str] | str | None, encoding: str | None
+) -> Corpus:
+    """Look at the first documents, to settle which fields are read."""
+    roots = [Path(root).expanduser().absolute() for root in ([path] if isinstance(path, str | os.PathLike) else path)]
+    source = ', '.join(map(str, roots[:3])) or 'An empty list'
+    known = _known_fields(roots, encoding, _SAMPLE)
+    if known is None:
+        raise InputError(f'{source} holds no documents. Give JSON Lines, TSV, CSV or TREC markup.')
+    if fields is None:
+        chosen = columns.default_fields(known, source)
+    else:
+        chosen = columns.field_list(fields)
+        if not all(columns.find([field], known) for field in chosen):
+            known = _known_fields(roots, encoding, _LONG_SAMPLE) or known
+        for field in chosen:
+            columns.named_field(field, known, source)
+    return Corpus(
+        chosen,
+        partial(_documents, roots, chosen, encoding, guessed=fields is None),
+        lambda: f'{encoding} {digest_files(files_under(roots))}',
+    )
+
+
+def _records(roots: Iterable[Path], encoding: str | None) -> Iterator[tuple[str, dict[str, str]]]:
+    for file in files_under(roots):
+        for number, record in read_records(file, _COLUMNS, {r'<[A-Za-z?!][^\t]*$': read_trec_documents}, encoding):
+            name, docno = identifier(record, columns.DOCUMENT_IDS, file, number)
+            del record[name]
+            yield docno, record
+
+
+def _known_fields(roots: list[Path], encoding: str | None, sample: int) -> list[str] | None:
+    keys = [list(record) for _, record in islice(_records(roots, encoding), sample)]
+    spellings = {columns.plain(name): name for names in keys for name in names}
+    return list(spellings.values()) if keys else None
+
+
+def _documents(
+    roots: list[Path], fields: tuple[str, ...], encoding: str | None, *, guessed: bool
+) -> Iterator[dict[str, str]]:
+    keys: tuple[str, ...] | None = None
+    for docno, record in _records(roots, encoding):
+        if keys != (keys := tuple(record)):
+            names = {field: field if field in record else columns.find([field], keys) or '' for field in fields}
+            if guessed and (late := set(columns.usual_fields(keys)) - set(names.values())):
+                raise InputError(
+                    f'Document {docno!r} has the field {min(late)!r}, which the first {_SAMPLE:,} lack. '
+                    f'Set the fields, from: {", ".join([*fields, *sorted(late)])}.'
+                )
+        document = {field: record[name] if name else '' for field, name in names.items()}
+        check_document_length(sum(map(len, document.values())), docno)
+        yield {'docno': docno, **document}

@@ -1,0 +1,55 @@
+"""JSON Lines, and the JSON arrays that people save in their place."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from more_itertools import peekable
+
+from pyterrier_kernels.datasets.tables import Lines, Records
+from pyterrier_kernels.errors import InputError
+
+# Numbers stay as typed, so the id 1.10 is not 1.1. pandas and Python write a missing value as NaN.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
+_BETWEEN_OBJECTS = re.compile(r'[\s,\[\]]*')
+
+
+def read_json(lines: Lines, source: object) -> Records:
+    """Yield each object's line number and those of its values that are text, numbers, null or lists of text."""
+    upcoming = peekable(lines)
+    start, first = upcoming.peek()
+    if first.lstrip().startswith('{') and first.rstrip().endswith('}'):
+        for number, line in upcoming:
+            yield from _objects(line, number, source)
+    else:
+        yield from _objects('\n'.join(line for _, line in upcoming), start, source)
+
+
+def _objects(text: str, number: int, source: object) -> Iterator[tuple[int, dict[str, str]]]:
+    start, end, first = 0, 0, number
+    while (at := _BETWEEN_OBJECTS.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+        number += text.count('\n', start, at)
+        start = at
+        try:
+            value, end = _DECODER.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            place = f'{source}, line {first + error.lineno - 1}, column {error.colno}'
+            raise InputError(f'{place}: this is not valid JSON ({error.msg}). Mend the line.') from None
+        except RecursionError:
+            raise InputError(f'{source}, line {number}: the JSON is nested too deeply. Flatten it.') from None
+        if not isinstance(value, dict):
+            raise InputError(f'{source}, line {number}: this is not a JSON object. Write one object on each line.')
+        yield number, {key: cell for key, item in value.items() if (cell := _as_text(item)) is not None}
+
+
+def _as_text(value: Any) -> str | None:
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ''
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return '\n\n'.join(value)
+    return None

@@ -1,0 +1,108 @@
+"""TREC's markup for documents and topics. It is SGML with unclosed tags and bare ampersands, so no XML parser fits."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from pyterrier_kernels.datasets.tables import Lines, Records
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.limits import MAX_DOCUMENT_CHARACTERS
+
+_ATTRIBUTES = r'(?:\s[^<>]*)?'
+# A tag's attributes have values, which tells it from the text in "a<b and c>d".
+_TAG = re.compile(r'</?[A-Za-z][\w:.-]*(?:\s[^<>=]*=[^<>]*|\s*/?)>|<[!?][^<>]*>')
+_ENTITY = re.compile(r'&#?\w+;')
+_CDATA = re.compile(r'<!\[CDATA\[(.*?)\]\]>', re.DOTALL)
+_HIDDEN = ('docno', 'docid', 'docoldno', 'dochdr', 'script', 'style')
+_TITLES = ('title', 'headline', 'hl', 'head', 'ti', 'ttl')
+_TOPIC_TAG = re.compile(r'<(/?)([A-Za-z][\w-]*)(?:\s[^<>=]*=[^<>]*|\s*)>')
+_TOPIC_FIELDS = {'desc': 'description', 'narr': 'narrative', 'dom': 'domain', 'smry': 'summary', 'con': 'concepts'}
+_CAPTION = re.compile(r'(Number|Topic|Description|Narrative|Domain|Summary|Concept\(?s\)?)\s*:\s*', re.IGNORECASE)
+
+
+def read_trec_documents(lines: Lines, source: object) -> Records:
+    """Yield each ``<DOC>`` as its ``docno``, its ``title`` and, as ``text``, all else that a reader would see."""
+    for number, _, markup in _elements(lines, 'doc', source):
+        markup = _CDATA.sub(lambda match: html.escape(match[1]), markup)
+        docnos, markup = _cut(markup, ('docno',))
+        if len(docnos) != 1:
+            raise InputError(f'{source}, line {number}: this <DOC> has {len(docnos)} <DOCNO> elements. Give it one.')
+        yield number, {'docno': plain_text(docnos[0]), **title_and_text(markup)}
+
+
+def title_and_text(markup: str) -> dict[str, str]:
+    """Split SGML or HTML into the text of its headline and the rest."""
+    _, markup = _cut(re.sub(r'<!--(?:(?!<!--).)*?-->', ' ', markup, flags=re.DOTALL), _HIDDEN)
+    titles, markup = _cut(markup, _TITLES)
+    return {'title': ' '.join(plain_text(' '.join(titles)).split()), 'text': plain_text(markup)}
+
+
+def read_trec_topics(lines: Lines, source: object) -> Records:
+    """Yield the fields of each ``<top>``, or of each ``<topic number="1">`` as the later tracks write it."""
+    for number, attributes, markup in _elements(lines, 'top|topic', source):
+        topic = {'num': match[1]} if (match := re.search(r'(?:number|id)\s*=\s*["\']?([^"\'\s]+)', attributes)) else {}
+        pieces = _TOPIC_TAG.split(_CDATA.sub(lambda match: html.escape(match[1]), markup))
+        for closing, tag, text in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
+            if not closing:
+                text = ' '.join(plain_text(text).split())
+                caption = _CAPTION.match(text)
+                topic.setdefault(_TOPIC_FIELDS.get(tag.lower(), tag.lower()), text[caption.end() if caption else 0 :])
+        yield number, topic
+
+
+def read_numbered_topics(lines: Lines, source: object) -> Records:
+    """Yield the topics of lines such as ``<100>Describe the procedure``, as in the Genomics tracks."""
+    for number, line in lines:
+        if match := re.match(r'\s*<(\d+)>(.*)', line):
+            yield number, {'num': match[1], 'query': match[2].strip()}
+        elif line.strip():
+            raise InputError(f'{source}, line {number}: a topic should start with its number, as in <100>. Mend it.')
+
+
+def plain_text(markup: str) -> str:
+    """Text without its tags, and with its entities replaced."""
+    return _ENTITY.sub(_character, _TAG.sub(' ', markup)).strip()
+
+
+def _character(entity: re.Match[str]) -> str:
+    # The Federal Register has two entities of its own.
+    return {'&hyph;': '-', '&blank;': ' '}.get(entity[0]) or html.unescape(entity[0])
+
+
+def _cut(markup: str, tags: tuple[str, ...]) -> tuple[list[str], str]:
+    """The contents of the elements with these tags, and the markup without them."""
+    inside, outside, at = [], [], 0
+    unclosed = set()
+    for opening in re.finditer(rf'<({"|".join(tags)}){_ATTRIBUTES}>', markup, re.IGNORECASE):
+        tag = opening[1].lower()
+        if opening.start() < at or tag in unclosed:
+            continue
+        if closing := re.compile(rf'</{tag}\s*>', re.IGNORECASE).search(markup, opening.end()):
+            inside.append(markup[opening.end() : closing.start()])
+            outside.append(markup[at : opening.start()])
+            at = closing.end()
+        else:
+            unclosed.add(tag)
+    return inside, ' '.join([*outside, markup[at:]])
+
+
+def _elements(lines: Lines, tag: str, source: object) -> Iterator[tuple[int, str, str]]:
+    """Yield the first line number, attributes and content of each element, wherever the line breaks fall."""
+    boundary = re.compile(rf'<(/?)(?:{tag})({_ATTRIBUTES})>', re.IGNORECASE)
+    start, attributes, length = 0, '', 0
+    parts: list[str] = []
+    for number, line in lines:
+        at = 0
+        for match in boundary.finditer(line) if '<' in line else ():
+            if bool(match[1]) != bool(start):
+                raise InputError(f'{source}, line {number}: {match[0]} is out of place. Add the tag missing before it.')
+            if start:
+                yield start, attributes, '\n'.join([*parts, line[at : match.start()]])
+            start, attributes, parts, length, at = 0 if start else number, match[2], [], 0, match.end()
+        if start:
+            parts.append(line[at:])
+            length += len(line) + 1 - at
+            if length > 2 * MAX_DOCUMENT_CHARACTERS:
+                raise InputError(f'{source}, line {start}: this element is over {length:,} characters. Split it.')
+    if start:
+        raise InputError(f'{source}, line {start}: this element is never closed. Check that the file is complete.')
