@@ -1,6 +1,6 @@
 """Reading users' text files as a stream, however they were compressed, encoded and ended.
 
-Compression (gzip, bzip2, xz) is recognised by the first bytes, never by the name. The encoding is settled in this order:
+Compression (gzip, bzip2, xz, Unix compress) is recognised by the first bytes. The encoding is settled in this order:
 
 1. A byte-order mark.
 2. The ``encoding`` argument.
@@ -16,6 +16,8 @@ import io
 import lzma
 import os
 import re
+import shutil
+import subprocess
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -34,15 +36,26 @@ PathLike = str | os.PathLike[str]
 _MAX_LINE_CHARACTERS = 6 * MAX_DOCUMENT_CHARACTERS
 _HEAD_BYTES = 4096
 
+
+def _uncompress(file: IO[bytes]) -> IO[bytes]:
+    """Python cannot unpack the .Z files of the old TREC disks, and gzip can. They are small enough to hold."""
+    if shutil.which('gzip') is None:
+        raise InputError(f'{file.name} was packed by Unix compress. Unpack it, or install gzip.')
+    result = subprocess.run(['gzip', '-dc'], input=file.read(), capture_output=True, check=False)
+    if result.returncode:
+        raise OSError(' '.join(result.stderr.decode(errors='replace').split()))
+    return io.BytesIO(result.stdout)
+
+
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb'\x1f\x8b': gzip.open,
     rb'BZh[1-9](1AY&SY|\x17rE8P)': bz2.open,
     rb'\xfd7zXZ\x00': lzma.open,
+    rb'\x1f\x9d': _uncompress,
 }
 _NOT_TEXT = {
     rb'PK\x03\x04': 'a zip archive or an Excel workbook. Unpack it, or save it as CSV',
     rb'\xd0\xcf\x11\xe0': 'an Excel or Word file. Save it as CSV or text',
-    rb'\x1f\x9d': 'compressed with Unix compress. Unpack it with gunzip',
     rb'\x28\xb5\x2f\xfd': 'compressed with Zstandard. Unpack it with unzstd',
     rb'PAR1\x15': 'a Parquet file. Save it as JSON Lines',
     rb'(?s).{257}ustar[\x00 ][\x000 ][\x000]': 'a tar archive. Unpack it',

@@ -27,6 +27,10 @@ class Corpus:
     identify: Callable[[], str]
     hidden_wordnet_links: tuple[str, ...] = ()
 
+    def fingerprint(self) -> str:
+        """A digest of the documents' identity, the fields, and the release, since another may read them differently."""
+        return hashlib.sha256(json.dumps([__version__, self.fields, self.identify()]).encode()).hexdigest()[:32]
+
 
 class Collection:
     """Documents, topics and judgments, each read when it is asked for. Get one from :func:`load_collection`.
@@ -66,21 +70,28 @@ class Collection:
     @property
     def fingerprint(self) -> str:
         """A key for caches, which changes when the documents or the chosen fields do. It is computed at each use."""
-        # Another release may read the same files differently.
-        identity = json.dumps([__version__, self.fields, self._corpus.identify()])
-        return hashlib.sha256(identity.encode()).hexdigest()[:32]
+        return self._corpus.fingerprint()
 
     @cached_property
     def _frames(self) -> dict[str, pd.DataFrame]:
         readers = {'topics': self._read_topics, 'qrels': self._read_qrels}
         frames = {part: read() for part, read in readers.items() if read is not None}
-        if len(frames) == 2 and not frames['topics']['qid'].isin(frames['qrels']['qid']).any():
-            asked, judged = (frame['qid'].drop_duplicates().head(3).tolist() for frame in frames.values())
-            raise InputError(
-                f'The topics and judgments of {self.name} share no id: the topics start {asked} and the judgments '
-                f'{judged}. Use files that belong together, with ids spelt alike.'
-            )
+        if len(frames) == 2:
+            _check_ids(frames['topics']['qid'].tolist(), frames['qrels']['qid'].unique().tolist(), self.name)
         return frames
 
     def __repr__(self) -> str:
         return f'<Collection {self.name!r} fields={self.fields!r}>'
+
+
+def _check_ids(asked: list[str], judged: list[str], name: str) -> None:
+    if set(asked).isdisjoint(judged):
+        raise InputError(
+            f'The topics and judgments of {name} share no id: the topics start {asked[:3]} and the judgments '
+            f'{judged[:3]}. Use files that belong together, with ids spelt alike.'
+        )
+    # Topics 051 to 100 and judgments 51 to 100 share one id, and would be scored on that topic alone.
+    unasked = {qid.lstrip('0'): qid for qid in sorted(set(judged) - set(asked))}
+    for qid in sorted(set(asked) - set(judged)):
+        if twin := unasked.get(qid.lstrip('0')):
+            raise InputError(f'Topic {qid!r} of {name} is {twin!r} in the judgments. Spell the ids alike in both.')

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pyterrier_kernels.errors import InputError, MissingFileError
 
-_MAX_HASHED_BYTES = 2 << 30
+_MAX_HASHED_BYTES = 1 << 30
 
 
 def files_under(roots: Iterable[Path]) -> list[Path]:
@@ -28,7 +28,7 @@ def files_under(roots: Iterable[Path]) -> list[Path]:
 def digest_files(files: list[Path]) -> str:
     """A digest of the files' bytes.
 
-    Past 2 GB, reading them would cost what the cache is there to save, so their status is used. It includes the time
+    Past 1 GB, reading them would cost what the cache is there to save, so their status is used. It includes the time
     of the last change, which programs that restore the modification time cannot set.
     """
     digest = hashlib.sha256()

@@ -1,56 +1,107 @@
 """Collections that ir_datasets knows."""
 
-from __future__ import annotations
-
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
 
-from pyterrier_kernels.datasets import columns
-from pyterrier_kernels.datasets.collection import Corpus
-from pyterrier_kernels.datasets.qrels import qrels_frame
-from pyterrier_kernels.datasets.topics import topics_frame
-from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.datasets.files import digest_files, files_under
+from pyterrier_kernels.datasets.irds_files import NeededFile, needed_files
+from pyterrier_kernels.datasets.source import Documents, Judgments, Source, Topics
+from pyterrier_kernels.datasets.webpages import page_text
+from pyterrier_kernels.errors import InputError, KernelsError, MissingFileError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def load(irds_id: str) -> Any:
-    """The dataset with this id."""
-    import ir_datasets
-
-    try:
-        return ir_datasets.load(irds_id)
-    except KeyError:
-        raise InputError(f'ir_datasets has no dataset {irds_id!r}. Check the id in its catalogue.') from None
+_ENTITIES = {'docs': 'docs', 'topics': 'queries', 'qrels': 'qrels'}
+_MAX_HASHED_DOCUMENTS = 200_000
+# A title of the Genomics 2004 topics only names the subject, while the need is the question.
+_QUERY_FIELDS = {'medline/2004/trec-genomics-2004': ('title', 'need')}
 
 
-def corpus(irds_id: str, fields: Sequence[str] | str | None) -> Corpus:
-    """The dataset's documents."""
-    dataset = load(irds_id)
-    known = dataset.docs_cls()._fields[1:]
-    if fields is None:
-        chosen = columns.default_fields(known, irds_id)
-    else:
-        chosen = tuple(columns.named_field(field, known, irds_id) for field in columns.field_list(fields))
-    read = partial(_documents, dataset, chosen)
-    return Corpus(chosen, read, lambda: hashlib.sha256(json.dumps(list(read())).encode()).hexdigest())
+class IrDataset(Source):
+    """A dataset of ir_datasets, or several with the same documents, whose topics and judgments are joined."""
+
+    def __init__(self, name: str, *ids: str) -> None:
+        import ir_datasets
+
+        super().__init__(name)
+        try:
+            self._datasets = [ir_datasets.load(dataset_id) for dataset_id in ids]
+        except KeyError as error:
+            raise InputError(f'ir_datasets has no dataset {error}. Look its id up at ir-datasets.com.') from None
+        self._id, first = ids[0], self._datasets[0]
+        self.parts = tuple(part for part, entity in _ENTITIES.items() if first.has(entity))
+        self._web = first.has_docs() and first.docs_cls().__annotations__.get('body') is bytes
+        if first.has_docs() and not self._web:
+            self.document_fields = _text_fields(first.docs_cls())
+        if first.has_queries():
+            self.topic_fields = _text_fields(first.queries_cls())
+        self.query_fields = _QUERY_FIELDS.get(self._id)
+
+    def documents(self) -> Documents:
+        """Web pages, which come as bytes, are turned into a title and a text."""
+        for document in self._read('docs'):
+            if self._web:
+                yield {'docno': document.doc_id, **page_text(document.body, getattr(document, 'http_headers', None))}
+            else:
+                yield {'docno': document.doc_id, **_texts(document, self.document_fields)}
+
+    def topics(self) -> Topics:
+        """The queries of all the datasets."""
+        return [(query.query_id, _texts(query, self.topic_fields)) for query in self._read('topics')]
+
+    def qrels(self) -> Judgments:
+        """The judgments of all the datasets."""
+        if 'relevance' not in self._datasets[0].qrels_cls()._fields:
+            raise InputError(f'The judgments of {self.name} have no single relevance. Give a file with qrels=.')
+        return [(qrel.query_id, qrel.doc_id, int(qrel.relevance)) for qrel in self._read('qrels')]
+
+    def identify(self) -> str:
+        """A digest of the documents. For a large corpus, its id and the files that the user put in place."""
+        import ir_datasets
+
+        if self._datasets[0].docs_metadata().get('count', 0) <= _MAX_HASHED_DOCUMENTS:
+            digest = hashlib.sha256()
+            for document in self.documents():
+                digest.update(json.dumps(document).encode())
+            return digest.hexdigest()
+        # What ir_datasets downloads, it checks against a checksum that is fixed in each release.
+        supplied = files_under(file.path for file in self._files('docs') if file.by_hand and file.path and file.present)
+        return f'{ir_datasets.docs_parent_id(self._id)} {ir_datasets.__version__} {digest_files(supplied)}'
+
+    def check_documents(self) -> None:
+        """Say where licensed files go, before anything else is downloaded."""
+        if 'docs' not in self.parts:
+            raise InputError(f'{self.name} has no documents. Name one of its subsets, or give a file with docs=.')
+        for file in self._files('docs'):
+            if file.by_hand and not file.present:
+                raise MissingFileError(f'{self.name} lacks {file.path}. {file.origin or "Put it there."}')
+
+    def is_available(self) -> bool:
+        """Whether every file is on disk."""
+        return all(file.present for part in self.parts for file in self._files(part))
+
+    def _holders(self, part: str) -> list[Any]:
+        return self._datasets[:1] if part == 'docs' else self._datasets
+
+    def _files(self, part: str) -> list[NeededFile]:
+        return needed_files([getattr(dataset, f'{_ENTITIES[part]}_handler')() for dataset in self._holders(part)])
+
+    def _read(self, part: str) -> Iterator[Any]:
+        try:
+            yield from chain.from_iterable(getattr(held, f'{_ENTITIES[part]}_iter')() for held in self._holders(part))
+        except KernelsError:
+            raise
+        except (OSError, RuntimeError, EOFError) as error:
+            cause = ' '.join(str(error).split())[:400]
+            absent = [f'{file.path} from {file.origin}' for file in self._files(part) if file.path and not file.present]
+            remedy = f'Put in place {"; ".join(absent)}' if absent else 'Check that its files are complete.'
+            raise MissingFileError(f'The {part} of {self.name} cannot be read ({cause}). {remedy}') from error
 
 
-def topics(irds_id: str, field: Sequence[str] | str | None) -> pd.DataFrame:
-    """The dataset's topics."""
-    queries = load(irds_id).queries_iter()
-    return topics_frame(((q[0], dict(zip(q._fields[1:], q[1:], strict=True))) for q in queries), field, irds_id)
+def _text_fields(record_class: Any) -> tuple[str, ...]:
+    return tuple(name for name in record_class._fields[1:] if record_class.__annotations__[name] in (str, str | None))
 
 
-def qrels(irds_id: str) -> pd.DataFrame:
-    """The dataset's judgments."""
-    return qrels_frame(((q.query_id, q.doc_id, q.relevance) for q in load(irds_id).qrels_iter()), irds_id)
-
-
-def _documents(dataset: Any, fields: tuple[str, ...]) -> Iterator[dict[str, str]]:
-    for document in dataset.docs_iter():
-        yield {'docno': document.doc_id, **{field: getattr(document, field) for field in fields}}
+def _texts(record: Any, fields: tuple[str, ...]) -> dict[str, str]:
+    return {field: str(getattr(record, field) or '') for field in fields}

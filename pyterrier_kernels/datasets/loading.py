@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pyterrier_kernels.datasets import folders, irds, wordnet_topics
+from pyterrier_kernels.datasets.catalogue import find_source
 from pyterrier_kernels.datasets.collection import Collection
 from pyterrier_kernels.datasets.documents import file_corpus
+from pyterrier_kernels.datasets.folders import find_part, has_part
 from pyterrier_kernels.datasets.qrels import read_qrels
+from pyterrier_kernels.datasets.source import PARTS
 from pyterrier_kernels.datasets.topics import read_topics
-from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.errors import InputError, MissingFileError
 from pyterrier_kernels.textfiles import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyterrier_kernels.datasets.collection import FrameReader
 
 
 def load_collection(
@@ -25,26 +34,67 @@ def load_collection(
     topic_field: Sequence[str] | str | None = None,
     encoding: str | None = None,
 ) -> Collection:
-    """Load a collection by name, from a folder or from files."""
-    label = str(name or docs)
-    make = read_t = read_q = None
-    if label == wordnet_topics.NAME:
-        make, read_t, read_q = wordnet_topics.corpus, partial(wordnet_topics.topics, topic_field), wordnet_topics.qrels
-    elif label.startswith('irds:'):
-        make = partial(irds.corpus, label[5:])
-        read_t, read_q = partial(irds.topics, label[5:], topic_field), partial(irds.qrels, label[5:])
-    elif name is not None and Path(name).is_dir():
-        docs = docs or folders.find_part(Path(name), 'docs')
-        topics = topics or folders.find_part(Path(name), 'topics')
-        qrels = qrels or folders.find_part(Path(name), 'qrels')
-    elif name is not None:
-        docs = name
-    if topics is not None:
-        read_t = partial(read_topics, topics, field=topic_field, encoding=encoding)
-    if qrels is not None:
-        read_q = partial(read_qrels, qrels, encoding=encoding)
+    """Load a collection by name, from a folder or from files. Topics and judgments are not needed until they are used.
+
+    Args:
+        name: ``irds:...``, ``kernels:...``, a folder with ``docs.*``, ``queries.*`` and ``qrels.*`` or laid out as
+            BEIR's are, or a file of documents.
+        docs: A file of documents, a folder of them or a list. Like the next two, it replaces that part of ``name``.
+        topics: A file of topics.
+        qrels: A file of judgments.
+        fields: The fields to index. By default, the title and the body.
+        topic_field: The field that holds the query, or several to join.
+        encoding: The encoding of the files, where it cannot be detected.
+    """
+    source = None if name is None else find_source(str(name))
+    path = None if name is None or source else _existing(name)
+    folder = path if path and path.is_dir() else None
+    if docs is None and path is not None:
+        docs = find_part(folder, 'docs') if folder else path
+    elif docs is not None and path is not None and folder is None:
+        raise InputError(f'Both {name} and {docs} are named as the documents. Leave one out.')
+
     if docs is not None:
-        return Collection(label, file_corpus(docs, fields, encoding), read_t, read_q)
-    if make is None:
+        corpus = file_corpus(docs, fields, encoding)
+    elif source is not None:
+        corpus = source.corpus(fields)
+    else:
         raise InputError('No documents were named. Give a collection, or a file with docs= or --docs.')
-    return Collection(label, make(fields), read_t, read_q)
+
+    get_topics = _file_reader(partial(read_topics, field=topic_field, encoding=encoding), topics, folder, 'topics')
+    get_qrels = _file_reader(partial(read_qrels, encoding=encoding), qrels, folder, 'qrels')
+    if source is not None and 'topics' in source.parts:
+        get_topics = get_topics or partial(source.topics_frame, topic_field)
+    if source is not None and 'qrels' in source.parts:
+        get_qrels = get_qrels or source.qrels_frame
+    named = name or docs
+    label = str(named) if isinstance(named, str | os.PathLike) else ', '.join(map(str, named or ()))
+    return Collection(label, corpus, get_topics, get_qrels)
+
+
+def is_available(name: PathLike) -> bool:
+    """Whether a named collection's files, or a folder's three parts, are on disk. Nothing is downloaded or asked."""
+    if source := find_source(str(name)):
+        return source.is_available()
+    path = Path(name).expanduser()
+    return all(has_part(path, part) for part in PARTS) if path.is_dir() else path.is_file()
+
+
+def _existing(name: PathLike) -> Path:
+    path = Path(name).expanduser().absolute()
+    if not str(name) or not path.exists():
+        raise MissingFileError(
+            f'{str(name)!r} does not exist. Give a folder, a file, or a name such as irds:vaswani or '
+            'kernels:wordnet-topics.'
+        )
+    return path
+
+
+def _file_reader(
+    read: Callable[[Path], pd.DataFrame], file: PathLike | None, folder: Path | None, part: str
+) -> FrameReader | None:
+    if file is not None:
+        return partial(read, Path(file).expanduser().absolute())
+    if folder is not None and has_part(folder, part):
+        return lambda: read(find_part(folder, part))
+    return None

@@ -10,13 +10,13 @@ from pyterrier_kernels.limits import MAX_DOCUMENT_CHARACTERS
 
 _ATTRIBUTES = r'(?:\s[^<>]*)?'
 # A tag's attributes have values, which tells it from the text in "a<b and c>d".
-_TAG = re.compile(r'</?[A-Za-z][\w:.-]*(?:\s[^<>=]*=[^<>]*|\s*/?)>|<[!?][^<>]*>')
+_TAG = re.compile(r'</?\d?[A-Za-z][\w:.-]*(?:\s[^<>=]*=[^<>]*|\s+no(?:wrap|shade)|\s*/?)>|<[!?][^<>]*>')
 _ENTITY = re.compile(r'&#?\w+;')
 _CDATA = re.compile(r'<!\[CDATA\[(.*?)\]\]>', re.DOTALL)
 _HIDDEN = ('docno', 'docid', 'docoldno', 'dochdr', 'script', 'style')
 _TITLES = ('title', 'headline', 'hl', 'head', 'ti', 'ttl')
 _TOPIC_TAG = re.compile(r'<(/?)([A-Za-z][\w-]*)(?:\s[^<>=]*=[^<>]*|\s*)>')
-_TOPIC_FIELDS = {'desc': 'description', 'narr': 'narrative', 'dom': 'domain', 'smry': 'summary', 'con': 'concepts'}
+TOPIC_FIELDS = {'desc': 'description', 'narr': 'narrative', 'dom': 'domain', 'smry': 'summary', 'con': 'concepts'}
 _CAPTION = re.compile(r'(Number|Topic|Description|Narrative|Domain|Summary|Concept\(?s\)?)\s*:\s*', re.IGNORECASE)
 
 
@@ -46,7 +46,7 @@ def read_trec_topics(lines: Lines, source: object) -> Records:
             if not closing:
                 text = ' '.join(plain_text(text).split())
                 caption = _CAPTION.match(text)
-                topic.setdefault(_TOPIC_FIELDS.get(tag.lower(), tag.lower()), text[caption.end() if caption else 0 :])
+                topic.setdefault(TOPIC_FIELDS.get(tag.lower(), tag.lower()), text[caption.end() if caption else 0 :])
         yield number, topic
 
 

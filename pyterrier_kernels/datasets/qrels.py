@@ -43,7 +43,7 @@ def read_qrels(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
         The string columns ``qid`` and ``docno``, and the integer column ``label``.
     """
     labels: dict[tuple[str, str], int] = {}
-    for number, qid, docno, label in _judgments(path, encoding):
+    for number, qid, docno, label in read_judgments(path, encoding):
         if (earlier := labels.setdefault((qid, docno), label)) != label:
             raise InputError(
                 f'{path}, line {number}: document {docno!r} is judged {label} for topic {qid!r}, but {earlier} on an '
@@ -62,7 +62,8 @@ def qrels_frame(judgments: Iterable[tuple[str, str, int]], source: object) -> pd
     return frame
 
 
-def _judgments(path: PathLike, encoding: str | None) -> Iterator[tuple[int, str, str, int]]:
+def read_judgments(path: PathLike, encoding: str | None) -> Iterator[tuple[int, str, str, int]]:
+    """Yield each judgment's line number, topic id, docno and label."""
     for number, record in read_records(path, _COLUMNS, {}, encoding):
         qid, docno, label = (identifier(record, names, path, number)[1] for names in (_QIDS, _DOCNOS, columns.LABELS))
         if not (whole := _LABEL.fullmatch(label.replace('\N{MINUS SIGN}', '-'))):

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pyterrier_kernels.datasets import columns
-from pyterrier_kernels.datasets.markup import read_numbered_topics, read_trec_topics
+from pyterrier_kernels.datasets.markup import TOPIC_FIELDS, read_numbered_topics, read_trec_topics
 from pyterrier_kernels.datasets.records import Reader, identifier, read_records
 from pyterrier_kernels.datasets.tables import Columns
 from pyterrier_kernels.errors import InputError
@@ -57,12 +57,7 @@ def topics_frame(
         raise InputError(f'{source} holds no topics. Give TSV, CSV, JSON Lines or TREC markup.')
     known = list(dict.fromkeys(name for _, record in topics for name in record))
     wanted = [_default_field(known, source)] if field is None else columns.field_list(field)
-    names = [
-        columns.named_field(
-            {'desc': 'description', 'narr': 'narrative'}.get(name, name) if name not in known else name, known, source
-        )
-        for name in wanted
-    ]
+    names = [columns.named_field(n if n in known else TOPIC_FIELDS.get(n, n), known, source) for n in wanted]
     queries: dict[str, str] = {}
     for qid, record in topics:
         if not any(name in record for name in names):
@@ -76,7 +71,6 @@ def topics_frame(
 def _default_field(known: Collection[str], source: object) -> str:
     name = next(iter(known)) if len(known) == 1 else columns.find(columns.QUERIES, known)
     if name is None:
-        raise InputError(
-            f'It is unclear which field of {source} is the query. Set the topic field, from: {", ".join(known)}.'
-        )
+        choices = ', '.join(known)
+        raise InputError(f'It is unclear which field of {source} is the query. Set the topic field, from: {choices}.')
     return name

@@ -1,46 +1,53 @@
 """A test collection derived from WordNet: find the synsets that its lexicographers filed under a topic."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from functools import lru_cache
 
-from pyterrier_kernels.datasets import columns
-from pyterrier_kernels.datasets.collection import Corpus
-from pyterrier_kernels.datasets.qrels import qrels_frame
-from pyterrier_kernels.datasets.topics import topics_frame
+from pyterrier_kernels.datasets.source import Documents, Judgments, Source, Topics
+from pyterrier_kernels.errors import KernelsError
 from pyterrier_kernels.wordnet import DOMAIN_LINKS, PARTS_OF_SPEECH, Synset, WordNet, find_wordnet
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-NAME = 'kernels:wordnet-topics'
-_FIELDS = ('title', 'text')
 _MIN_MEMBERS = 20
 
 
-def corpus(fields: Sequence[str] | str | None) -> Corpus:
-    """Each synset, with its words as ``title`` and its gloss as ``text``."""
-    wordnet = find_wordnet()
-    chosen = tuple(
-        columns.named_field(field, _FIELDS, NAME) for field in columns.field_list(_FIELDS if fields is None else fields)
-    )
-    return Corpus(chosen, partial(_documents, wordnet, chosen), wordnet.fingerprint, DOMAIN_LINKS)
+class WordNetTopics(Source):
+    """Every synset is a document, and every topic domain with 20 members or more is a topic."""
 
+    topic_fields = ('title', 'description')
+    hidden_wordnet_links = DOMAIN_LINKS
 
-def topics(field: Sequence[str] | str | None) -> pd.DataFrame:
-    """Each topic domain with enough members. Its ``title`` is the domain's words, and its ``description`` the gloss."""
-    domains = _domains(find_wordnet())
-    return topics_frame(
-        ((qid, {'title': _words(head), 'description': head.gloss}) for qid, head, _ in domains), field, NAME
-    )
+    def documents(self) -> Documents:
+        """A synset's words are its ``title``, and its gloss is its ``text``."""
+        for docno, synset in _numbered(find_wordnet()):
+            yield {'docno': docno, 'title': _words(synset), 'text': synset.gloss}
 
+    def topics(self) -> Topics:
+        """A topic is the synset that names the domain, and has its id."""
+        return [(qid, {'title': _words(head), 'description': head.gloss}) for qid, head, _ in self._domains()]
 
-def qrels() -> pd.DataFrame:
-    """The members of each domain."""
-    return qrels_frame(((qid, docno, 1) for qid, _, members in _domains(find_wordnet()) for docno in members), NAME)
+    def qrels(self) -> Judgments:
+        """The members of each domain."""
+        return [(qid, docno, 1) for qid, _, members in self._domains() for docno in members]
+
+    def identify(self) -> str:
+        """A digest of the WordNet in use."""
+        return find_wordnet().fingerprint()
+
+    def check_documents(self) -> None:
+        """Say how to install WordNet if it is absent."""
+        find_wordnet()
+
+    def is_available(self) -> bool:
+        """Whether WordNet is installed."""
+        try:
+            find_wordnet()
+        except KernelsError:
+            return False
+        return True
+
+    def _domains(self) -> list[tuple[str, Synset, list[str]]]:
+        return _domains(find_wordnet(), self.identify())
 
 
 def _numbered(wordnet: WordNet) -> Iterator[tuple[str, Synset]]:
@@ -54,14 +61,8 @@ def _words(synset: Synset) -> str:
     return ', '.join(synset.words).replace('_', ' ')
 
 
-def _documents(wordnet: WordNet, fields: tuple[str, ...]) -> Iterator[dict[str, str]]:
-    for docno, synset in _numbered(wordnet):
-        texts = {'title': _words(synset), 'text': synset.gloss}
-        yield {'docno': docno, **{field: texts[field] for field in fields}}
-
-
 @lru_cache(maxsize=1)
-def _domains(wordnet: WordNet) -> list[tuple[str, Synset, list[str]]]:
+def _domains(wordnet: WordNet, _fingerprint: str) -> list[tuple[str, Synset, list[str]]]:
     heads, members = {}, defaultdict(list)
     for docno, synset in _numbered(wordnet):
         if any(pointer.symbol == '-c' for pointer in synset.pointers):

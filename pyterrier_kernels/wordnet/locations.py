@@ -45,7 +45,7 @@ def _usual_places() -> Iterator[Path]:
     for folder in (spec.submodule_search_locations or []) if spec else []:
         yield Path(folder, 'data', 'wordnet-3.0')
     yield from map(Path, _SYSTEM_FOLDERS)
-    prefixes = [Path.home(), sys.prefix, Path(sys.prefix, 'share'), Path(sys.prefix, 'lib'), os.environ.get('APPDATA')]
+    prefixes = [str(Path.home()), sys.prefix, f'{sys.prefix}/share', f'{sys.prefix}/lib', os.environ.get('APPDATA')]
     nltk_folders: list[PathLike] = [*filter(None, os.environ.get('NLTK_DATA', '').split(os.pathsep))]
     nltk_folders += [Path(prefix, 'nltk_data') for prefix in (*prefixes, *_SYSTEM_NLTK_PREFIXES) if prefix]
     for nltk_folder in nltk_folders:

@@ -1,0 +1,147 @@
+"""NIST's files of topics and judgments, and the two TREC corpora that ir_datasets lacks: disks 1 and 2, and WT10g."""
+
+import gzip
+import re
+import tarfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import ClassVar
+
+from pyterrier_kernels.datasets.distribution import Distribution, Need
+from pyterrier_kernels.datasets.markup import read_trec_documents, read_trec_topics
+from pyterrier_kernels.datasets.qrels import read_judgments
+from pyterrier_kernels.datasets.source import Documents, Judgments, Source, Topics
+from pyterrier_kernels.datasets.webpages import page_text
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.textfiles import open_bytes, read_lines
+
+_FROM_NIST = 'the topics and judgments come from trec.nist.gov/data/topics_eng and trec.nist.gov/data/qrels_eng.'
+_WEB_PAGE = re.compile(rb'<DOCNO>(.*?)</DOCNO>.*?<DOCHDR>(.*?)</DOCHDR>(.*)', re.DOTALL)
+
+
+def nist_topics(files: Iterable[Path]) -> Topics:
+    """The title, description and narrative of each topic. The 051 of the first topics is 51, as in the judgments."""
+    topics = {}
+    for file in files:
+        for number, topic in read_trec_topics(enumerate(read_lines(file, encoding='latin-1'), 1), file):
+            if not topic.get('num'):
+                raise InputError(f"{file}, line {number}: this topic has no <num>. Use NIST's file.")
+            topics[topic['num'].lstrip('0')] = {field: topic.get(field, '') for field in Source.topic_fields}
+    return list(topics.items())
+
+
+def nist_qrels(files: Iterable[Path]) -> Judgments:
+    """The judgments in these files, or in the parts inside them. A pair that is judged twice gets the higher label."""
+    labels: dict[tuple[str, str], int] = {}
+    for file in files:
+        for part in _parts(file):
+            for _, qid, docno, label in read_judgments(part, None):
+                labels[qid, docno] = max(label, labels.get((qid, docno), label))
+    return [(*pair, label) for pair, label in labels.items()]
+
+
+def _parts(file: Path) -> Iterator[Path]:
+    if not file.name.endswith(('.tar', '.tar.gz', '.tgz')):
+        yield file
+        return
+    try:
+        with tarfile.open(file) as archive, TemporaryDirectory() as folder:
+            for member in archive:
+                name = Path(member.name).name
+                if name.startswith('qrels') and (content := archive.extractfile(member)):
+                    Path(folder, name).write_bytes(content.read())
+                    yield Path(folder, name)
+    except (tarfile.TarError, EOFError, gzip.BadGzipFile) as error:
+        raise InputError(f'{file} is damaged or cut short ({error}). Download it again.') from None
+
+
+def _disk(number: int, source: str) -> Need:
+    prefix = 'zf' if source == 'ziff' else source
+    return Need(f'disk{number}/{source}/', rf'disk{number}/(.+/)?{source}/(.+/)?{prefix}[\d_][^/]*')
+
+
+def _topics(numbers: str) -> Need:
+    return Need(f'topics.{numbers}', rf'topics\.(adhoc\.)?{numbers}')
+
+
+def _qrels(numbers: str, name: str) -> Need:
+    """NIST's file, the parts unpacked from it, or a copy named after its topics."""
+    return Need(name, rf'qrels\.((adhoc\.)?{numbers}[^/]*|{re.escape(name.split(".")[1])}\.main_web)')
+
+
+_TREC2_QRELS = _qrels('101-150', 'qrels.101-150.disk1.disk2.parts1-5.tar.gz')
+
+
+class _NistCollection(Distribution):
+    def topics(self) -> Topics:
+        return nist_topics(self.files('topics'))
+
+    def qrels(self) -> Judgments:
+        return nist_qrels(self.files('qrels'))
+
+
+class Trec12(_NistCollection):
+    """TREC disks 1 and 2 with the ad hoc topics that were judged on them, 51 to 200."""
+
+    folder_name = 'disks12'
+    origin = f'The disks are licensed by the Linguistic Data Consortium (TIPSTER, LDC93T3A); {_FROM_NIST}'
+    needs: ClassVar[dict[str, tuple[Need, ...]]] = {
+        'docs': (
+            *(_disk(1, source) for source in ('ap', 'doe', 'fr', 'wsj', 'ziff')),
+            *(_disk(2, source) for source in ('ap', 'fr', 'wsj', 'ziff')),
+        ),
+        'topics': (_topics('51-100'), _topics('101-150'), _topics('151-200')),
+        'qrels': (
+            _qrels('51-100', 'qrels.51-100.disk1.disk2.parts1-5.tar.gz'),
+            _TREC2_QRELS,
+            _qrels('151-200', 'qrels.151-200.201-250.disks1-3.all.tar.gz'),
+        ),
+    }
+
+    def documents(self) -> Documents:
+        """Each document's headline and the rest of its text. ir_datasets' TrecDocs would lose AP's headlines."""
+        for file in self.files('docs'):
+            for _, document in read_trec_documents(enumerate(read_lines(file, encoding='latin-1'), 1), file):
+                yield document
+
+    def qrels(self) -> Judgments:
+        """NIST's third archive also holds the judgments of topics 201 to 250, which are for other disks."""
+        return [judgment for judgment in super().qrels() if judgment[0].isdigit() and int(judgment[0]) <= 200]
+
+
+class Wsj90(Trec12):
+    """The Wall Street Journal of 1990, from disk 2, with TREC-2's topics."""
+
+    needs: ClassVar = {'docs': (_disk(2, 'wsj'),), 'topics': (_topics('101-150'),), 'qrels': (_TREC2_QRELS,)}
+
+    def documents(self) -> Documents:
+        """The articles whose docno has the year 90."""
+        return (document for document in super().documents() if document['docno'].startswith('WSJ90'))
+
+    def qrels(self) -> Judgments:
+        """Only the judgments of those articles, so that recall can reach 1."""
+        return [judgment for judgment in super().qrels() if judgment[1].startswith('WSJ90')]
+
+
+class Wt10g(_NistCollection):
+    """The WT10g web crawl with the ad hoc topics of TREC-9 and TREC 2001."""
+
+    folder_name = 'wt10g'
+    origin = f'The crawl is licensed by the University of Glasgow (ir.dcs.gla.ac.uk/test_collections); {_FROM_NIST}'
+    needs: ClassVar = {
+        'docs': (Need('WTX001/ to WTX104/', r'wtx\d{3}/b\d+'),),
+        'topics': (_topics('451-500'), _topics('501-550')),
+        'qrels': (_qrels('451-500', 'qrels.trec9.main_web.gz'), _qrels('501-550', 'qrels.trec10.main_web.gz')),
+    }
+
+    def documents(self) -> Documents:
+        """Pages are split as bytes, since each has its own encoding."""
+        for file in self.files('docs'):
+            with open_bytes(file) as stream:
+                before, *records = re.split(rb'<DOC>\s*(?=<DOCNO>WTX)', stream.read())
+            pages = [_WEB_PAGE.match(record.rpartition(b'</DOC>')[0]) for record in records]
+            if before.strip() or not all(pages):
+                raise InputError(f'{file} is not a whole bundle of WT10g pages. Copy it again.')
+            for docno, headers, page in (match.groups() for match in pages if match):
+                yield {'docno': docno.decode('latin-1').strip(), **page_text(page, headers)}

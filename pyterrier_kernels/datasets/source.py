@@ -1,0 +1,87 @@
+"""What a collection with a name must provide."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from pyterrier_kernels.datasets import columns
+from pyterrier_kernels.datasets.collection import Corpus
+from pyterrier_kernels.datasets.qrels import qrels_frame
+from pyterrier_kernels.datasets.topics import topics_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Documents = Iterator[dict[str, str]]
+Topics = Iterable[tuple[str, dict[str, str]]]
+Judgments = Iterable[tuple[str, str, int]]
+
+PARTS = ('docs', 'topics', 'qrels')
+
+
+class Source(ABC):
+    """The documents, topics and judgments behind a name. Making one reads nothing.
+
+    Attributes:
+        parts: Those of ``docs``, ``topics`` and ``qrels`` that it has.
+        document_fields: Every field of its documents.
+        topic_fields: Every field of its topics.
+        query_fields: The topic fields that make the query, where they are not the usual one.
+        hidden_wordnet_links: As in :class:`Collection`.
+    """
+
+    parts: tuple[str, ...] = PARTS
+    document_fields: tuple[str, ...] = ('title', 'text')
+    topic_fields: tuple[str, ...] = ('title', 'description', 'narrative')
+    query_fields: tuple[str, ...] | None = None
+    hidden_wordnet_links: tuple[str, ...] = ()
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    @abstractmethod
+    def documents(self) -> Documents:
+        """Each document's ``docno`` and all its fields."""
+
+    @abstractmethod
+    def topics(self) -> Topics:
+        """Each topic's id and all its fields."""
+
+    @abstractmethod
+    def qrels(self) -> Judgments:
+        """Each judgment's topic id, docno and label."""
+
+    @abstractmethod
+    def identify(self) -> str:
+        """A string that changes when the documents do."""
+
+    @abstractmethod
+    def is_available(self) -> bool:
+        """Whether every part can be read with no download."""
+
+    @abstractmethod
+    def check_documents(self) -> None:
+        """Say now if the documents need files that only the user can supply."""
+
+    def corpus(self, fields: Sequence[str] | str | None) -> Corpus:
+        """The documents, cut down to ``fields`` or to the usual ones."""
+        if fields is None:
+            fields = columns.default_fields(self.document_fields, self.name)
+        names = {f: columns.named_field(f, self.document_fields, self.name) for f in columns.field_list(fields)}
+        self.check_documents()
+
+        def read() -> Documents:
+            for document in self.documents():
+                yield {'docno': document['docno'], **{field: document[name] for field, name in names.items()}}
+
+        return Corpus(tuple(names), read, self.identify, self.hidden_wordnet_links)
+
+    def topics_frame(self, field: Sequence[str] | str | None) -> pd.DataFrame:
+        """The topics, with ``field`` or the usual one as the query."""
+        return topics_frame(self.topics(), self.query_fields if field is None else field, self.name)
+
+    def qrels_frame(self) -> pd.DataFrame:
+        """The judgments."""
+        return qrels_frame(self.qrels(), self.name)
