@@ -6,6 +6,7 @@ MAX_QUERY_WORDS = 10_000
 MAX_QUERY_CHARACTERS = 1_000_000
 MAX_DOCUMENT_CHARACTERS = 20_000_000
 MAX_DOCNO_BYTES = 1_000
+MAX_METRIC_TERMS = 20_000
 
 
 def check_document_length(characters: int, name: str) -> None:

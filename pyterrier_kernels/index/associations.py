@@ -10,6 +10,13 @@ from pyterrier_kernels.index.cooccurrence import DEFAULT_WINDOW, Cooccurrences, 
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.index.storage import Arrays, ArrayWriter
 
+_BAG_WINDOW = 256
+
+
+def window_for(corpus: Corpus, window: int) -> int:
+    """The window to count in. An import has no sentences, so there a document of ordinary length stands for one."""
+    return window if corpus.has_text else max(window, _BAG_WINDOW)
+
 
 def write_rows(writer: ArrayWriter, blocks: Iterable[sparse.csr_array]) -> None:
     """Store a sparse matrix that comes as consecutive blocks of rows."""
@@ -80,7 +87,9 @@ def association_graph(
     """
 
     def fill(writer: ArrayWriter) -> None:
-        with count_cooccurrences(corpus.stream, window=window, scratch=writer.folder, n_jobs=n_jobs) as counts:
+        with count_cooccurrences(
+            corpus.stream, window=window_for(corpus, window), scratch=writer.folder, n_jobs=n_jobs
+        ) as counts:
             write_rows(writer, association_rows(counts, neighbours))
 
     return square_matrix(corpus.derive('associations', {'neighbours': neighbours, 'window': window, 'rev': 1}, fill))
@@ -90,7 +99,9 @@ def cooccurrence_graph(corpus: Corpus, *, window: int = DEFAULT_WINDOW, n_jobs: 
     """For each two terms, the number of documents in which they share a sentence, stored with the index."""
 
     def fill(writer: ArrayWriter) -> None:
-        with count_cooccurrences(corpus.stream, window=window, scratch=writer.folder, n_jobs=n_jobs) as counts:
+        with count_cooccurrences(
+            corpus.stream, window=window_for(corpus, window), scratch=writer.folder, n_jobs=n_jobs
+        ) as counts:
             write_rows(writer, (block for _, block in counts.blocks))
 
     return square_matrix(corpus.derive('cooccurrences', {'window': window, 'rev': 1}, fill))

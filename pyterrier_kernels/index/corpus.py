@@ -20,6 +20,9 @@ from pyterrier_kernels.index.tokens import TokenStream
 
 Value = TypeVar('Value')
 
+# A rare term's recurrence is drawn towards the collection's, as if by this many documents.
+_PRIOR_DOCUMENTS = 5
+
 
 class Corpus:
     """The documents and lexicon of an index. It never changes, even if the index is rebuilt while it is in use.
@@ -79,6 +82,12 @@ class Corpus:
     def idf(self) -> np.ndarray:
         """For each term id, BM25's inverse document frequency in the form that is always positive."""
         return np.log1p((self.num_documents - self.document_frequency + 0.5) / (self.document_frequency + 0.5))
+
+    @cached_property
+    def recurrence(self) -> np.ndarray:
+        """For each term id, its mean count in a document that has it. Words that name a topic recur; others do not."""
+        prior = self.num_tokens / max(self.document_frequency.sum(), 1)
+        return (self.collection_frequency + _PRIOR_DOCUMENTS * prior) / (self.document_frequency + _PRIOR_DOCUMENTS)
 
     @cached_property
     def _term_ids(self) -> dict[str, int]:

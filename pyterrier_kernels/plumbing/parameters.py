@@ -33,3 +33,9 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Require one of ``choices``."""
     if value not in list(choices):
         raise InputError(f'{name} is {value!r}. Use one of: {", ".join(map(repr, choices))}.')
+
+
+def check_instance(name: str, value: Any, kind: type) -> None:
+    """Require an instance of ``kind``."""
+    if not isinstance(value, kind):
+        raise InputError(f'{name} is {value!r:.60}. Use a {kind.__name__}.')

@@ -1,0 +1,101 @@
+"""The command line, tables and summary measures that experiment scripts have in common."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyterrier_kernels import KernelsError
+from pyterrier_kernels.evaluation import Testbed, per_query
+from pyterrier_kernels.evaluation.measures import risk_of
+from pyterrier_kernels.index.storage import write_text
+from support.runs import Runs, provenance
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """A parser with ``--output`` and ``--json``."""
+    arguments = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    arguments.add_argument('--output', type=Path, default=Path('results'), help='folder for runs and figures')
+    arguments.add_argument('--json', type=Path, metavar='FILE', help='also write the figures here')
+    return arguments
+
+
+def retrieval_parser(description: str | None, paper_datasets: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """A parser that also takes datasets, which default to the paper's if it has any, and ``--engine``."""
+    arguments = parser(description)
+    arguments.add_argument('datasets', nargs='*' if paper_datasets else '+', default=list(paper_datasets))
+    arguments.add_argument('--engine', choices=['auto', 'terrier', 'pisa'], default='auto')
+    return arguments
+
+
+def all_runs(options: argparse.Namespace) -> Iterator[Runs]:
+    """The store of runs for each dataset on the command line. Those whose files are missing are passed over."""
+    missing = []
+    for name in options.datasets:
+        try:
+            testbed = Testbed(name, engine=options.engine)
+        except FileNotFoundError as error:
+            missing.append(name)
+            print(f'Not run on {name}: {error}', file=sys.stderr)
+            continue
+        yield Runs(options.output / 'runs', testbed)
+    if len(missing) == len(options.datasets):
+        raise KernelsError('None of the datasets is here. Put their files in place, or name another dataset.')
+
+
+def short_name(runs: Runs) -> str:
+    return Path(runs.testbed.name).name
+
+
+def gain_table(options: argparse.Namespace, systems: Callable[[Testbed], Mapping[str, Any]]) -> pd.DataFrame:
+    """For each system, its gain in MAP over BM25 in percent on each dataset, then the mean gain, loss and RI."""
+    gains, risks = {}, []
+    for runs in all_runs(options):
+        testbed = runs.testbed
+        baseline = per_query(runs.get('BM25', testbed.bm25), testbed.qrels, ['MAP'])['MAP']
+        changes = {
+            name: per_query(runs.get(name, system), testbed.qrels, ['MAP'])['MAP'] - baseline
+            for name, system in systems(testbed).items()
+        }
+        gains[short_name(runs)] = {name: 100 * change.mean() / baseline.mean() for name, change in changes.items()}
+        risks.append(pd.DataFrame({name: risk_of(change) for name, change in changes.items()}).T)
+    table, risk = pd.DataFrame(gains), sum(risks) / len(risks)
+    return table.assign(**{'Mean gain': table.mean(axis=1), 'Loss': risk['loss'], 'RI': risk['RI']})
+
+
+def markdown(table: pd.DataFrame, formats: Mapping[str, str] | None = None, default: str = '.4f') -> str:
+    """A table in Markdown, with its index as the first column."""
+
+    def cell(column: str, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        return '' if pd.isna(value) else format(value, (formats or {}).get(column, default))
+
+    rows = [[table.index.name or '', *map(str, table.columns)], ['---', *['--:'] * table.shape[1]]]
+    rows += [[str(name), *(cell(column, value) for column, value in row.items())] for name, row in table.iterrows()]
+    return '\n'.join(f'| {" | ".join(row)} |' for row in rows)
+
+
+def report_gains(options: argparse.Namespace, systems: Callable[[Testbed], Mapping[str, Any]]) -> None:
+    """Print :func:`gain_table`, and write it if ``--json`` asks."""
+    table = gain_table(options, systems)
+    print(markdown(table, {'Loss': '.4f', 'RI': '.2f'}, default='+.1f'))
+    write_json(options, {'gains': table.to_dict('index')})
+
+
+def write_json(options: argparse.Namespace, figures: Mapping[str, Any]) -> None:
+    """Write ``figures`` with the versions that made them, if ``--json`` asks."""
+    if options.json:
+        write_text(options.json, json.dumps({**figures, **provenance()}, indent=1) + '\n')
+
+
+def run_script(main: Callable[[], None]) -> None:
+    """Call ``main``, turning an error that the user can put right into one line."""
+    try:
+        main()
+    except KernelsError as error:
+        sys.exit(f'error: {error}')

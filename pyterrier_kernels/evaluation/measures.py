@@ -1,0 +1,70 @@
+"""Effectiveness and risk, measured on runs.
+
+A run is a frame with ``qid``, ``docno`` and ``score``; judgments are a frame with ``qid``, ``docno`` and ``label``.
+Every judged query counts, and one with no results scores zero.
+"""
+
+from collections.abc import Iterable
+
+import ir_measures
+import numpy as np
+import pandas as pd
+from ir_measures import AP, P, nDCG
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.plumbing.parameters import check_count
+
+MEASURES = {'MAP': AP, 'P@5': P @ 5, 'P@10': P @ 10, 'nDCG@10': nDCG @ 10}
+
+_TIE = 1e-12
+
+
+def _by_query(frame: pd.DataFrame, column: str, kind: type) -> dict[str, dict[str, float]]:
+    if missing := {'qid', 'docno', column} - set(frame.columns):
+        raise InputError(f'The frame lacks the column {min(missing)!r}. Give it qid, docno and {column}.')
+    nested: dict[str, dict[str, float]] = {}
+    for qid, docno, value in zip(frame['qid'].tolist(), frame['docno'].tolist(), frame[column].tolist(), strict=True):
+        nested.setdefault(str(qid), {})[str(docno)] = kind(value)
+    return nested
+
+
+def _evaluate(run: pd.DataFrame, qrels: pd.DataFrame, measures: dict[str, ir_measures.Measure]) -> pd.DataFrame:
+    judged, ranked = _by_query(qrels, 'label', int), _by_query(run, 'score', float)
+    if not judged or (ranked and judged.keys().isdisjoint(ranked)):
+        raise InputError('The run and the judgments share no query id. Check that they are of the same topics.')
+    values = {name: dict.fromkeys(judged, 0.0) for name in measures}
+    names = {measure: name for name, measure in measures.items()}
+    for metric in ir_measures.iter_calc(list(names), judged, ranked):
+        values[names[metric.measure]][metric.query_id] = metric.value
+    return pd.DataFrame(values).rename_axis('qid')
+
+
+def per_query(run: pd.DataFrame, qrels: pd.DataFrame, measures: Iterable[str] = tuple(MEASURES)) -> pd.DataFrame:
+    """A row for each judged query, and a column for each of MAP, P@5, P@10 and nDCG@10."""
+    return _evaluate(run, qrels, {name: MEASURES[name] for name in measures})
+
+
+def _changes(run: pd.DataFrame, baseline: pd.DataFrame, qrels: pd.DataFrame, measure: ir_measures.Measure) -> pd.Series:
+    return (_evaluate(run, qrels, {'value': measure}) - _evaluate(baseline, qrels, {'value': measure}))['value']
+
+
+def risk_of(changes: pd.Series) -> dict[str, float]:
+    """The robustness index and the loss, from each query's change in average precision."""
+    helped, hurt = int((changes > _TIE).sum()), int((changes < -_TIE).sum())
+    return {'RI': (helped - hurt) / len(changes), 'loss': float(np.maximum(-changes, 0).mean())}
+
+
+def robustness_index(run: pd.DataFrame, baseline: pd.DataFrame, qrels: pd.DataFrame) -> float:
+    """(Queries helped - queries hurt) / queries, by average precision against ``baseline``."""
+    return risk_of(_changes(run, baseline, qrels, AP))['RI']
+
+
+def mean_loss(run: pd.DataFrame, baseline: pd.DataFrame, qrels: pd.DataFrame) -> float:
+    """The mean, over all queries, of the average precision that ``run`` loses against ``baseline``."""
+    return risk_of(_changes(run, baseline, qrels, AP))['loss']
+
+
+def r_loss(run: pd.DataFrame, baseline: pd.DataFrame, qrels: pd.DataFrame, *, k: int = 20) -> int:
+    """R-Loss@k: the net loss of relevant documents from the top ``k``, summed over the queries that lost some."""
+    check_count('k', k)
+    return round(float(np.maximum(-_changes(run, baseline, qrels, P @ int(k)), 0).sum()) * k)

@@ -1,0 +1,58 @@
+"""Scoring terms by their closeness to all of a query's terms at once."""
+
+from collections.abc import Iterable
+
+import numba
+import numpy as np
+
+# Only a term's nearest neighbours are evidence; the long tail of its column is noise.
+_COLUMN_SIZE = 500
+
+
+def joint_affinity(
+    columns: Iterable[tuple[np.ndarray, np.ndarray]],
+    nodes: np.ndarray,
+    weights: np.ndarray,
+    families: np.ndarray,
+    *,
+    power: float,
+    variant_boost: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Candidate nodes, and the weighted power mean of their closeness to the query's ``nodes``.
+
+    A low ``power`` favours a candidate that is near several query terms over one that is very near to one.
+
+    Args:
+        columns: for each query node, some other nodes and their positive kernel entries. Closeness is an entry over
+            the column's largest.
+        families: a candidate in the same family as a query node has its entry multiplied by ``variant_boost``.
+    """
+    candidates, votes = [np.empty(0, np.int32)], [np.empty(0)]
+    for (others, entries), node, weight in zip(columns, nodes, weights / weights.sum(), strict=True):
+        if len(entries) > _COLUMN_SIZE:
+            kept = np.flatnonzero(entries >= np.partition(entries, -_COLUMN_SIZE)[-_COLUMN_SIZE])
+            others, entries = others[kept], entries[kept]
+        closeness = entries / entries.max(initial=0)
+        closeness[families[others] == families[node]] *= variant_boost
+        candidates.append(others)
+        votes.append(weight * closeness**power)
+    distinct, sums = sum_by_node(np.concatenate(candidates), np.concatenate(votes), len(families))
+    return distinct, sums ** (1 / power)
+
+
+def sum_by_node(nodes: np.ndarray, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct nodes, out of ``size``, and the sum of the values of each."""
+    return _sum_by_node(nodes.astype(np.int64), values, np.zeros(size, np.int32))
+
+
+@numba.njit(cache=True, nogil=True)
+def _sum_by_node(nodes: np.ndarray, values: np.ndarray, slot_after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, sums, size = np.empty(len(nodes), np.int64), np.zeros(len(nodes)), 0
+    for place in range(len(nodes)):
+        node = nodes[place]
+        if slot_after[node] == 0:
+            distinct[size] = node
+            size += 1
+            slot_after[node] = size
+        sums[slot_after[node] - 1] += values[place]
+    return distinct[:size], sums[:size]

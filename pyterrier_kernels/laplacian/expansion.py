@@ -1,0 +1,152 @@
+"""Query expansion by a kernel on the term graph."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.laplacian.affinity import joint_affinity, sum_by_node
+from pyterrier_kernels.laplacian.geometry import Geometry
+from pyterrier_kernels.laplacian.graph import Graph, TermGraph
+from pyterrier_kernels.laplacian.kernels import Resistance, SpectralFunction, as_spectral_function
+from pyterrier_kernels.laplacian.matrices import KernelMatrix
+from pyterrier_kernels.laplacian.push import LocalSolver
+from pyterrier_kernels.plumbing.expander import NO_EXPANSION, Expander, Expansion, best_terms
+from pyterrier_kernels.plumbing.parameters import check_choice, check_instance, check_number
+from pyterrier_kernels.plumbing.queries import Query
+from pyterrier_kernels.plumbing.results import Results
+from pyterrier_kernels.plumbing.rewriting import Output
+
+Columns = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+
+
+class ResistanceExpansion(Expander):
+    """Adds to each query the terms nearest to it in the graph of terms that share sentences. It needs no retrieval.
+
+    Input: ``qid`` and ``query`` or ``query_toks``. Output: the same rows with a weighted query.
+
+    Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
+    IJCAI 2011.
+
+    Args:
+        index: the corpus to learn the graph from, which need not be the one searched: a ``KernelIndex``, a Terrier
+            or PISA index, or a path.
+        fb_terms: how many terms to add.
+        fb_lambda: the weight of the original query.
+        kernel: the paper's ``g``; see :class:`TextMetric`.
+        graph: how to build the graph.
+        selection: ``'joint'`` scores a term by the power mean of its kernel entries with the query's terms;
+            ``'nearest'`` takes the terms at the least distance from the query's node, with equal weights.
+        power: the power of that mean. A lower one favours terms that are near several of the query's.
+        variant_boost: multiplies the entry of a term that begins as the query term does.
+        reweighting: the share of the expansion that goes to the query's own terms, in proportion to how often they
+            recur in a document that has them.
+        tolerance: the residual for each edge at which the resistance kernel's solve stops. 0 solves exactly.
+        output: ``'query'`` for Terrier, or ``'query_toks'`` for PISA and sparse retrievers.
+        n_jobs: joblib workers for building the graph.
+        verbose: show progress.
+    """
+
+    _takes_results = False
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        fb_terms: int = 100,
+        fb_lambda: float = 0.25,
+        kernel: str | SpectralFunction = 'resistance',
+        graph: Graph = Graph(),
+        selection: Literal['joint', 'nearest'] = 'joint',
+        power: float = 0.25,
+        variant_boost: float = 10.0,
+        reweighting: float = 0.75,
+        tolerance: float = 5e-5,
+        output: Output = 'query',
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.fb_terms = fb_terms
+        self.fb_lambda = fb_lambda
+        self.kernel = kernel
+        self.graph = graph
+        self.selection = selection
+        self.power = power
+        self.variant_boost = variant_boost
+        self.reweighting = reweighting
+        self.tolerance = tolerance
+        self.output = output
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, **changes: Any) -> 'ResistanceExpansion':
+        """The published method. The paper gives no number or weight of terms; these are 10 terms, at 0.2 together."""
+        published: dict[str, Any] = {'graph': Graph.paper(), 'selection': 'nearest', 'reweighting': 0.0}
+        return cls(index, **{**published, 'fb_terms': 10, 'fb_lambda': 0.8, **changes})
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        as_spectral_function(self.kernel)
+        check_instance('graph', self.graph, Graph)
+        check_choice('selection', self.selection, ('joint', 'nearest'))
+        check_number('power', self.power, low=0.05, high=10)
+        check_number('variant_boost', self.variant_boost)
+        check_number('reweighting', self.reweighting, high=1)
+        check_number('tolerance', self.tolerance)
+
+    def explain(self, inp: pd.DataFrame | str) -> pd.DataFrame:
+        """The terms of each expanded query, heaviest first. ``inp`` may be the text of one query."""
+        return super().explain(pd.DataFrame({'qid': ['1'], 'query': [inp]}) if isinstance(inp, str) else inp)
+
+    def _expand(self, corpus: Corpus, queries: Sequence[Query], results: Results | None) -> Iterator[Expansion]:
+        graph, function = TermGraph.of(corpus, self.graph, self.n_jobs), as_spectral_function(self.kernel)
+        kernel = graph.shared_kernel(function)
+        columns: Columns = partial(_exact_columns, kernel)
+        if isinstance(function, Resistance) and self.graph.sample is None and self.tolerance > 0:
+            columns = partial(map, LocalSolver(graph.laplacian, function.epsilon, self.tolerance).column)
+        for query in queries:
+            nodes, weights = graph.vocabulary.of_query(query)
+            placed = kernel.placed[nodes]
+            added = self._select(graph, kernel, columns, nodes[placed], weights[placed])
+            yield self._with_own_terms(corpus, query, *graph.vocabulary.as_terms(*added))
+
+    def _select(
+        self, graph: TermGraph, kernel: KernelMatrix, columns: Columns, nodes: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if len(nodes) == 0:
+            return nodes, weights
+        if self.selection == 'nearest':
+            nearest, _ = Geometry(kernel).nearest(nodes, self.fb_terms)
+            return nearest, np.ones(len(nearest))
+        vocabulary = graph.vocabulary
+        importance = weights * np.log1p(graph.corpus.num_documents / vocabulary.frequencies[nodes])
+        candidates, scores = joint_affinity(
+            columns(nodes), nodes, importance, vocabulary.families, power=self.power, variant_boost=self.variant_boost
+        )
+        scores[np.isin(candidates, nodes)] = 0
+        chosen = best_terms(scores, candidates, self.fb_terms)
+        return candidates[chosen], scores[chosen]
+
+    def _with_own_terms(self, corpus: Corpus, query: Query, ids: np.ndarray, weights: np.ndarray) -> Expansion:
+        if len(ids) == 0:
+            return NO_EXPANSION
+        own, own_weights = query.known()
+        own_weights = own_weights * corpus.recurrence[own]
+        shares = [self.reweighting * own_weights / own_weights.sum(), (1 - self.reweighting) * weights / weights.sum()]
+        return Expansion(*sum_by_node(np.append(own, ids), np.concatenate(shares), corpus.num_terms), self.fb_lambda)
+
+
+def _exact_columns(kernel: KernelMatrix, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for start in range(0, len(nodes), 64):
+        batch = nodes[start : start + 64]
+        for node, column in zip(batch, kernel.columns(batch).T, strict=True):
+            floor, column[node] = 1e-9 * column[node], 0  # anything smaller is the solver's rounding
+            others = np.flatnonzero(column > floor)
+            yield others, column[others]

@@ -1,0 +1,140 @@
+"""A kernel matrix that is never formed, given by sparse solves or by a spectrum."""
+
+import abc
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyterrier_kernels.laplacian.kernels import Resistance, SpectralFunction, spectral_weights
+from pyterrier_kernels.laplacian.laplacian import Laplacian
+from pyterrier_kernels.laplacian.solves import apply_series, chebyshev_coefficients, solve_shifted
+
+_BLOCK = 64
+_PROBES = 128
+_SPECTRUM_ROWS = 2000
+
+
+class KernelMatrix(abc.ABC):
+    """``g(L)`` without the trivial eigenvector.
+
+    Attributes:
+        placed: whether the kernel knows anything of each node.
+    """
+
+    placed: np.ndarray
+
+    @abc.abstractmethod
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """The kernel times the columns of ``vectors``."""
+
+    @property
+    @abc.abstractmethod
+    def rough_diagonal(self) -> np.ndarray:
+        """The whole diagonal, at least well enough to draw up a short list of nodes."""
+
+    def columns(self, nodes: np.ndarray) -> np.ndarray:
+        """Some columns."""
+        units = np.zeros((len(self.placed), len(nodes)))
+        units[nodes, np.arange(len(nodes))] = 1
+        return self.times(units)
+
+    def block(self, nodes: np.ndarray) -> np.ndarray:
+        """The kernel among some nodes."""
+        parts = [self.columns(nodes[start : start + _BLOCK])[nodes] for start in range(0, len(nodes), _BLOCK)]
+        block = np.hstack(parts)
+        return (block + block.T) / 2
+
+    def diagonal(self, nodes: np.ndarray) -> np.ndarray:
+        """Some entries of the diagonal."""
+        parts = [self.block(nodes[start : start + _BLOCK]).diagonal() for start in range(0, len(nodes), _BLOCK)]
+        return np.concatenate([np.empty(0), *parts])
+
+
+class SparseKernel(KernelMatrix):
+    """The exact kernel of the whole graph: conjugate gradients for resistance, a Chebyshev series for the rest."""
+
+    def __init__(self, laplacian: Laplacian, function: SpectralFunction):
+        self.laplacian = laplacian
+        self.function = function
+        self.placed = laplacian.connected
+        if not isinstance(function, Resistance):
+            self._series = chebyshev_coefficients(function, laplacian.spectrum_end)
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """The kernel times the columns of ``vectors``."""
+        laplacian = self.laplacian
+        vectors = vectors - np.outer(laplacian.trivial, laplacian.trivial @ vectors)
+        if isinstance(self.function, Resistance):
+            return solve_shifted(laplacian.matrix, self.function.epsilon, vectors)
+        return apply_series(laplacian.matrix, laplacian.spectrum_end, self._series, vectors)
+
+    @cached_property
+    def rough_diagonal(self) -> np.ndarray:
+        """The diagonal by random probing (Bekas et al., 2007), since the exact one takes a solve for every node."""
+        size = self.laplacian.size
+        if size <= _PROBES:
+            return self.diagonal(np.arange(size))
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (size, _PROBES))
+        estimate = np.einsum('ij,ij->i', probes, self.times(probes)) / _PROBES
+        return np.maximum(estimate, 1e-6 * np.abs(estimate).mean())
+
+
+class Spectrum(NamedTuple):
+    """Eigenvalues, ascending; the nodes that are placed; and for each of them a row of the eigenvectors."""
+
+    eigenvalues: np.ndarray
+    nodes: np.ndarray
+    rows: np.ndarray
+
+
+class SpectralKernel(KernelMatrix):
+    """The kernel of a sampled spectrum, as inner products of the features of Eq. 2."""
+
+    def __init__(self, laplacian: Laplacian, spectrum: Spectrum, function: SpectralFunction):
+        self.spectrum = spectrum
+        self.weights = spectral_weights(function, spectrum.eigenvalues)
+        self._row = np.full(laplacian.size, -1)
+        self._row[spectrum.nodes] = np.arange(len(spectrum.nodes))
+        self.placed = self._row >= 0
+        trivial = laplacian.trivial[spectrum.nodes]
+        self._trivial = trivial / (np.linalg.norm(trivial) or 1.0)
+        self._centre = sum(self._trivial[span] @ spectrum.rows[span] for span in self._spans())
+
+    def _spans(self) -> list[slice]:
+        return [slice(start, start + _SPECTRUM_ROWS) for start in range(0, len(self.spectrum.nodes), _SPECTRUM_ROWS)]
+
+    def _coordinates(self, rows: np.ndarray | slice) -> np.ndarray:
+        return self.spectrum.rows[rows] - self._trivial[rows, None] * self._centre
+
+    def features(self, nodes: np.ndarray) -> np.ndarray:
+        """The feature vector of each node, which must be placed."""
+        return self._coordinates(self._row[nodes]) * np.sqrt(self.weights)
+
+    def products(self, features: np.ndarray) -> np.ndarray:
+        """The inner product of every node's features with each row of ``features``."""
+        weighted = (features * np.sqrt(self.weights)).T
+        result = np.zeros((len(self.placed), len(features)))
+        rows = self.spectrum.rows
+        result[self.spectrum.nodes] = rows @ weighted.astype(rows.dtype) - np.outer(
+            self._trivial, self._centre @ weighted
+        )
+        return result
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """The kernel times the columns of ``vectors``."""
+        nodes = np.flatnonzero(vectors.any(axis=1) & self.placed)
+        return self.products(vectors[nodes].T @ self.features(nodes))
+
+    def block(self, nodes: np.ndarray) -> np.ndarray:
+        """The kernel among some nodes."""
+        features = self.features(nodes)
+        return features @ features.T
+
+    @cached_property
+    def rough_diagonal(self) -> np.ndarray:
+        """The diagonal, exactly."""
+        diagonal = np.zeros(len(self.placed))
+        for span in self._spans():
+            diagonal[self.spectrum.nodes[span]] = self._coordinates(span) ** 2 @ self.weights
+        return diagonal

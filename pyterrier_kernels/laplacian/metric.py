@@ -1,0 +1,189 @@
+"""Distances between terms, sets of terms and texts."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.laplacian import distances
+from pyterrier_kernels.laplacian.distances import SET_METHODS, SetMethod
+from pyterrier_kernels.laplacian.geometry import Geometry
+from pyterrier_kernels.laplacian.graph import Graph, TermGraph
+from pyterrier_kernels.laplacian.kernels import NonParametric, SpectralFunction, as_spectral_function
+from pyterrier_kernels.laplacian.learning import line_search, separation, solve_linear_program
+from pyterrier_kernels.laplacian.matrices import KernelMatrix, SpectralKernel
+from pyterrier_kernels.limits import MAX_METRIC_TERMS, check_document_length
+from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_positive
+
+Text = str | Iterable[str]
+Pairs = Iterable[tuple[str, str]]
+
+_RANDOM_PAIRS = 10_000
+
+
+class TextMetric:
+    """A distance between any two terms, sets of terms or texts, from a kernel on an index's term graph.
+
+    A text is a string or a list of strings, and stands for the set of the graph's terms that it mentions. One that
+    mentions none is infinitely far from every text. As in the paper, distances are squared lengths.
+
+    Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
+    IJCAI 2011.
+
+    Args:
+        index: the corpus to learn the graph from: a ``KernelIndex``, a Terrier or PISA index, or a path.
+        kernel: ``'resistance'``, ``'diffusion'``, ``'random_walk'`` or ``'nonparametric'``; one of their classes'
+            instances; or any function from an array of eigenvalues to their weights.
+        graph: how to build the graph.
+        sets: how to measure from a set: ``'nystrom'``, the paper's added node; ``'short_circuit'``, exactly as if
+            its terms were merged; or the ``'min'``, ``'max'`` or ``'mean'`` over its terms.
+        unit_length: scale each term's features to length 1. Without that, the commonest words are near everything.
+        link_weight: the weight of the added node's links. A finite one needs a sampled graph.
+        n_jobs: joblib workers for building the graph.
+
+    Attributes:
+        kernel_: the kernel that :meth:`fit` learned, which is then used in place of ``kernel``.
+    """
+
+    kernel_: SpectralFunction
+
+    def __init__(
+        self,
+        index: Any,
+        kernel: str | SpectralFunction = 'resistance',
+        *,
+        graph: Graph = Graph(),
+        sets: SetMethod = 'nystrom',
+        unit_length: bool = True,
+        link_weight: float = math.inf,
+        n_jobs: int | None = None,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.kernel = kernel
+        self.graph = graph
+        self.sets = sets
+        self.unit_length = unit_length
+        self.link_weight = link_weight
+        self.n_jobs = n_jobs
+        as_spectral_function(kernel)
+        check_choice('sets', sets, SET_METHODS)
+        if link_weight != math.inf:
+            check_positive('link_weight', link_weight)
+
+    @classmethod
+    def paper(cls, index: Any, kernel: str | SpectralFunction = 'resistance', **changes: Any) -> 'TextMetric':
+        """The published metric: :meth:`Graph.paper`, and features at their own length."""
+        published: dict[str, Any] = {'graph': Graph.paper(), 'unit_length': False}
+        return cls(index, kernel, **{**published, **changes})
+
+    def _term_graph(self) -> TermGraph:
+        return TermGraph.of(self.index.corpus(), self.graph, self.n_jobs)
+
+    def _geometry(self, graph: TermGraph) -> Geometry:
+        function = getattr(self, 'kernel_', None) or as_spectral_function(self.kernel)
+        return Geometry(graph.shared_kernel(function), self.sets, self.unit_length, self.link_weight)
+
+    def distance(self, first: Text, second: Text) -> float:
+        """The distance between two terms, sets of terms or texts."""
+        return float(self.pairwise([first, second])[0, 1])
+
+    def pairwise(self, texts: Sequence[Text]) -> np.ndarray:
+        """The matrix of distances among texts. Each term is solved for once."""
+        graph = self._term_graph()
+        geometry = self._geometry(graph)
+        sets = [_nodes(graph, geometry.kernel, text) for text in texts]
+        _check_size(len(set().union(*sets)))
+        return geometry.among(sets)
+
+    def nearest(self, text: Text, k: int = 10) -> pd.DataFrame:
+        """The ``k`` terms nearest to a text, apart from its own: a frame of ``term`` and ``distance``."""
+        check_count('k', k)
+        graph = self._term_graph()
+        geometry = self._geometry(graph)
+        nodes, found = geometry.nearest(_nodes(graph, geometry.kernel, text), k)
+        return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in nodes], 'distance': found})
+
+    def terms(self, text: Text) -> list[str]:
+        """The graph's terms that a text stands for."""
+        graph = self._term_graph()
+        return [graph.vocabulary.labels[node] for node in _nodes(graph, self._geometry(graph).kernel, text)]
+
+    def fit(self, related: Pairs, unrelated: Pairs | None = None) -> 'TextMetric':
+        """Learn the kernel's parameters from pairs of terms, and return the metric.
+
+        The non-parametric kernel comes from the paper's linear program. The others come from a line search on how
+        well distances separate ``related`` from ``unrelated``, which by default are random pairs of the same terms.
+        Pairs with a term that the graph lacks are passed over.
+        """
+        graph, function = self._term_graph(), as_spectral_function(self.kernel)
+        flat = NonParametric((math.inf,), (1.0,))
+        start = graph.kernel(flat if isinstance(function, NonParametric) else function)
+        pairs = _node_pairs(graph, start, related, 'related')
+        if isinstance(function, NonParametric) and isinstance(start, SpectralKernel):
+            agreement = sum(
+                np.einsum('ij,ij->j', start.features(part[:, 0]), start.features(part[:, 1]))
+                for part in np.array_split(pairs, 1 + len(pairs) // 1000)
+            )
+            self.kernel_ = solve_linear_program(start.spectrum.eigenvalues, np.asarray(agreement), function.penalty)
+            return self
+
+        contrast = _random_pairs(pairs) if unrelated is None else _node_pairs(graph, start, unrelated, 'unrelated')
+        nodes, places = np.unique(np.concatenate([pairs, contrast]).ravel(), return_inverse=True)
+        _check_size(len(nodes))
+
+        def quality(candidate: SpectralFunction) -> float:
+            measured = distances.pairwise(graph.kernel(candidate).block(nodes), self.unit_length)
+            return separation(*np.split(measured[places[::2], places[1::2]], [len(pairs)]))
+
+        self.kernel_ = line_search(function, float(np.median(graph.laplacian.diagonal[start.placed])), quality)
+        return self
+
+    def __repr__(self) -> str:
+        kernel = getattr(self, 'kernel_', self.kernel)
+        return f'TextMetric({self.index!r}, kernel={kernel!r}, graph={self.graph!r}, sets={self.sets!r})'
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_METRIC_TERMS:
+        raise InputError(f'{count:,} distinct terms were given, and the limit is {MAX_METRIC_TERMS:,}. Give fewer.')
+
+
+def _nodes(graph: TermGraph, kernel: KernelMatrix, text: Text) -> np.ndarray:
+    parts = [text] if isinstance(text, str) else list(text) if isinstance(text, Iterable) else [text]
+    if not all(isinstance(part, str) for part in parts):
+        raise InputError(f'Cannot measure {text!r:.60}. Give a string or a list of strings.')
+    joined = '\n\n'.join(parts)
+    check_document_length(len(joined), joined[:30])
+    nodes = pd.unique(graph.vocabulary.find(joined))
+    _check_size(len(nodes))
+    return nodes[kernel.placed[nodes]]
+
+
+def _node_pairs(graph: TermGraph, kernel: KernelMatrix, pairs: Pairs, name: str) -> np.ndarray:
+    known: dict[str, np.ndarray] = {}
+    found = []
+    for pair in pairs:
+        if isinstance(pair, str) or len(pair) != 2:
+            raise InputError(f'{pair!r:.60} in {name} is not a pair. Give pairs of two terms.')
+        for term in pair:
+            if term not in known:
+                known[term] = _nodes(graph, kernel, term)
+        first, second = known[pair[0]], known[pair[1]]
+        if len(first) == len(second) == 1 and first[0] != second[0]:
+            found.append((first[0], second[0]))
+    if not found:
+        raise InputError(f'No pair in {name} has two different terms of the graph. Give terms that the index holds.')
+    return np.array(found)
+
+
+def _random_pairs(related: np.ndarray) -> np.ndarray:
+    drawn = np.random.default_rng(0).choice(related.ravel(), (_RANDOM_PAIRS, 2))
+    taken = set(map(frozenset, related.tolist()))
+    pairs = [pair for pair in drawn.tolist() if pair[0] != pair[1] and frozenset(pair) not in taken]
+    if not pairs:
+        raise InputError('Every two of the given terms are related, so there is no contrast. Give unrelated pairs too.')
+    return np.array(pairs)

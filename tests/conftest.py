@@ -1,0 +1,89 @@
+"""Fixtures for all tests: a private cache, real engines and real collections."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+import pyterrier_kernels as ptk
+from pyterrier_kernels.errors import KernelsError
+from pyterrier_kernels.evaluation import Testbed, terrier
+from tests.resources import DATA, data_path, need_module, unavailable
+
+FIVE_DOCUMENTS = [
+    {'docno': 'd1', 'text': 'Cats chase mice. A cat sleeps in the garden.'},
+    {'docno': 'd2', 'text': 'Dogs chase cats. The dog barks at the postman.'},
+    {'docno': 'd3', 'text': 'Maps show rivers and roads. Mapping rivers is slow.'},
+    {'docno': 'd4', 'text': 'The river floods the garden. Roads close.'},
+    {'docno': 'd5', 'text': 'The of and to'},
+]
+
+
+@pytest.fixture(scope='session', autouse=True)
+def private_folders(tmp_path_factory):
+    """Keep the user's caches out of the tests. Subprocesses inherit the settings."""
+    datasets = tmp_path_factory.mktemp('ir_datasets')
+    for name in ('vaswani', 'cranfield'):
+        if (DATA / 'ir_datasets' / name).exists():
+            shutil.copytree(DATA / 'ir_datasets' / name, datasets / name, copy_function=shutil.copyfile)
+            (datasets / name).chmod(0o755)
+    os.environ['IR_DATASETS_HOME'] = str(datasets)
+    os.environ['PYTERRIER_KERNELS_CACHE'] = str(tmp_path_factory.mktemp('cache'))
+    os.environ['MPLBACKEND'] = 'Agg'
+
+
+@pytest.fixture(scope='session')
+def java():
+    if not terrier.is_ready():
+        unavailable('Terrier needs Java, the java extra and its jars; `make test` fetches the jars')
+    terrier.start()
+
+
+@pytest.fixture(scope='session')
+def pisa():
+    need_module('pyterrier_pisa')
+
+
+@pytest.fixture(scope='session')
+def wordnet_installed():
+    from pyterrier_kernels.wordnet import find_wordnet
+
+    need_module('textblob')
+    try:
+        find_wordnet()
+    except KernelsError as error:
+        unavailable(str(error))
+
+
+@pytest.fixture(scope='session')
+def cacm(java):
+    """CACM on Terrier: .index, .bm25, .topics, .qrels and .engine."""
+    return Testbed(str(data_path('collections', 'cacm')), engine='terrier')
+
+
+@pytest.fixture(scope='session')
+def cacm_pisa(pisa):
+    return Testbed(str(data_path('collections', 'cacm')), engine='pisa')
+
+
+@pytest.fixture(scope='session')
+def cacm_run(cacm):
+    """BM25's results for all of CACM's topics. Do not change it."""
+    return cacm.bm25(cacm.topics)
+
+
+@pytest.fixture(scope='session')
+def tiny_index(tmp_path_factory):
+    return ptk.KernelIndex(tmp_path_factory.mktemp('tiny')).index(FIVE_DOCUMENTS)
+
+
+@pytest.fixture
+def make_index(tmp_path_factory):
+    """Index texts, as documents d1, d2 and so on."""
+
+    def make(texts, **options):
+        documents = pd.DataFrame({'docno': [f'd{i + 1}' for i in range(len(texts))], 'text': texts})
+        return ptk.KernelIndex(tmp_path_factory.mktemp('index')).index(documents, **options)
+
+    return make
