@@ -5,7 +5,8 @@ Compression (gzip, bzip2, xz, Unix compress) is recognised by the first bytes. T
 1. A byte-order mark.
 2. The ``encoding`` argument.
 3. UTF-16 or UTF-32, if the zero bytes at the start fall in their pattern.
-4. UTF-8. A line that is not UTF-8 is read as Windows-1252, which includes Latin-1, with a warning, provided that it
+4. An XML declaration.
+5. UTF-8. A line that is not UTF-8 is read as Windows-1252, which includes Latin-1, with a warning, provided that it
    then looks like Western text. Any other line is refused, since its bytes do not say which code page they are in.
 """
 
@@ -21,7 +22,7 @@ import subprocess
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -75,7 +76,7 @@ _NOT_WESTERN = re.compile(
     '[À-ÿ]{4}'  # Cyrillic, Greek, Hebrew, Arabic
     '|[¡-ÿ]{6}'  # Chinese, Japanese, Korean
     '|[\ufffdƒˆ˜]'
-    f'|[{_LETTER}][‚„†‡‰‹›¡¢£¤¥¦§¨¬¯±³¶¸¹¼¾¿][{_LETTER}]'  # Central European, DOS and Mac letters, seen as signs
+    f'|[{_LETTER}][‚„†‡‰‹›¡¢£¤¥¦§¨¬¯±³¶¸¹¼¾¿]+[{_LETTER}]'  # Central European, DOS and Mac letters, seen as signs
     '|[a-z][ŠŒŽŸ]|[a-z][À-ÖØ-Þ][a-z]'  # the same, seen as capitals inside a word
 )
 
@@ -145,7 +146,15 @@ def _known_encoding(head: bytes, requested: str | None, path: PathLike) -> str |
         except LookupError:
             raise InputError(f'Unknown encoding {requested!r}. Use a name such as utf-8 or cp1251.') from None
     marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
-    return marked or requested or _wide_encoding(head, path)
+    return marked or requested or _wide_encoding(head, path) or _declared_encoding(head)
+
+
+def _declared_encoding(head: bytes) -> str | None:
+    """The encoding in an XML declaration. One that says UTF is no news, and is often left over from a conversion."""
+    if match := re.match(rb'\s*<\?xml[^>]*encoding\s*=\s*["\'](?!(?i:utf))([\w.-]+)', head):
+        with suppress(LookupError):
+            return codecs.lookup(match[1].decode()).name
+    return None
 
 
 def _wide_encoding(head: bytes, path: PathLike) -> str | None:

@@ -4,6 +4,7 @@ import html
 import json
 import re
 import tarfile
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -62,7 +63,11 @@ def read_reuters(path: PathLike) -> list[Story]:
 def read_questions(path: PathLike) -> list[Question]:
     """Lines such as ``NUM:date When did Hawaii become a state ?``."""
     questions = []
-    for number, line in enumerate(read_lines(path, encoding='latin-1'), 1):
+    # The training set is known to be Latin-1.
+    with warnings.catch_warnings():
+        warnings.simplefilter('ignore', UnicodeWarning)
+        lines = list(read_lines(path))
+    for number, line in enumerate(lines, 1):
         if match := re.fullmatch(r'((\w+):\w+)\s+(.+)', line.strip()):
             questions.append(Question(match[3], match[2], match[1]))
         elif line.strip():
@@ -78,7 +83,7 @@ def read_word_pairs(path: PathLike) -> list[WordPair]:
             continue
         separator = next((mark for mark in '\t;,' if mark in line.strip()), None)
         cells = [cell.strip(' "') for cell in line.strip().rstrip(';,').split(separator)]
-        if len(cells) == 3 and re.fullmatch(r'[-+]?\d*[.,]?\d+', cells[2]):
+        if len(cells) == 3 and all(cells) and re.fullmatch(r'[-+]?\d*[.,]?\d+([eE][-+]?\d+)?', cells[2]):
             pairs.append(WordPair(cells[0], cells[1], float(cells[2].replace(',', '.'))))
         elif pairs or (len(cells) > 1 and re.search(r'\d', cells[-1])):
             raise InputError(f'{path}, line {number}: {line[:60]!r} is not two words and a rating. Mend the line.')

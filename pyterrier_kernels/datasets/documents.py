@@ -9,7 +9,7 @@ from pathlib import Path
 from pyterrier_kernels.datasets import columns
 from pyterrier_kernels.datasets.collection import Corpus
 from pyterrier_kernels.datasets.files import digest_files, files_under
-from pyterrier_kernels.datasets.markup import read_trec_documents
+from pyterrier_kernels.datasets.markup import MARKUP, read_trec_documents
 from pyterrier_kernels.datasets.records import identifier, read_records
 from pyterrier_kernels.datasets.tables import Columns
 from pyterrier_kernels.errors import InputError
@@ -19,7 +19,7 @@ from pyterrier_kernels.textfiles import PathLike
 # JSON objects need not all have the same keys, so fields are looked for in this many documents.
 _SAMPLE, _LONG_SAMPLE = 1_000, 100_000
 _COLUMNS = Columns(
-    is_header=lambda cells: columns.find(columns.DOCUMENT_IDS, cells) is not None,
+    names=(*columns.DOCUMENT_IDS, *columns.TITLES, *columns.BODIES),
     unnamed={2: ('docno', 'text'), 3: ('docno', 'title', 'text')},
     example='docno,title,text',
 )
@@ -51,7 +51,7 @@ def file_corpus(
     if known is None:
         raise InputError(f'{source} holds no documents. Give JSON Lines, TSV, CSV or TREC markup.')
     if fields is None:
-        chosen = columns.default_fields(known, source)
+        chosen = tuple(name.strip().lower() for name in columns.default_fields(known, source))
     else:
         chosen = columns.field_list(fields)
         if not all(columns.find([field], known) for field in chosen):
@@ -67,7 +67,7 @@ def file_corpus(
 
 def _records(roots: Iterable[Path], encoding: str | None) -> Iterator[tuple[str, dict[str, str]]]:
     for file in files_under(roots):
-        for number, record in read_records(file, _COLUMNS, {r'<[A-Za-z?!][^\t]*$': read_trec_documents}, encoding):
+        for number, record in read_records(file, _COLUMNS, {MARKUP: read_trec_documents}, encoding):
             name, docno = identifier(record, columns.DOCUMENT_IDS, file, number)
             del record[name]
             yield docno, record

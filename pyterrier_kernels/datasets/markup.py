@@ -8,14 +8,17 @@ from pyterrier_kernels.datasets.tables import Lines, Records
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.limits import MAX_DOCUMENT_CHARACTERS
 
+#: How a file of markup starts. A row such as ``<dbpedia:Paris><TAB>text`` is not markup.
+MARKUP = r'<(?i:doc|top|topic)[\s>]|<[A-Za-z?!][^\t]*$'
+
 _ATTRIBUTES = r'(?:\s[^<>]*)?'
 # A tag's attributes have values, which tells it from the text in "a<b and c>d".
 _TAG = re.compile(r'</?\d?[A-Za-z][\w:.-]*(?:\s[^<>=]*=[^<>]*|\s+no(?:wrap|shade)|\s*/?)>|<[!?][^<>]*>')
 _ENTITY = re.compile(r'&#?\w+;')
-_CDATA = re.compile(r'<!\[CDATA\[(.*?)\]\]>', re.DOTALL)
+_CDATA = re.compile(r'<!\[CDATA\[(.*?)(?:\]\]>|\Z)', re.DOTALL)
 _HIDDEN = ('docno', 'docid', 'docoldno', 'dochdr', 'script', 'style')
 _TITLES = ('title', 'headline', 'hl', 'head', 'ti', 'ttl')
-_TOPIC_TAG = re.compile(r'<(/?)([A-Za-z][\w-]*)(?:\s[^<>=]*=[^<>]*|\s*)>')
+_TOPIC_TAG = re.compile(r'<(/?)(?!(?i:[biu]|em|su[bp]|br)>)([A-Za-z][\w-]*)(?:\s[^<>=]*=[^<>]*|\s*)>')
 TOPIC_FIELDS = {'desc': 'description', 'narr': 'narrative', 'dom': 'domain', 'smry': 'summary', 'con': 'concepts'}
 _CAPTION = re.compile(r'(Number|Topic|Description|Narrative|Domain|Summary|Concept\(?s\)?)\s*:\s*', re.IGNORECASE)
 
@@ -23,28 +26,28 @@ _CAPTION = re.compile(r'(Number|Topic|Description|Narrative|Domain|Summary|Conce
 def read_trec_documents(lines: Lines, source: object) -> Records:
     """Yield each ``<DOC>`` as its ``docno``, its ``title`` and, as ``text``, all else that a reader would see."""
     for number, _, markup in _elements(lines, 'doc', source):
-        markup = _CDATA.sub(lambda match: html.escape(match[1]), markup)
+        markup = _escape_cdata(markup)
         docnos, markup = _cut(markup, ('docno',))
         if len(docnos) != 1:
             raise InputError(f'{source}, line {number}: this <DOC> has {len(docnos)} <DOCNO> elements. Give it one.')
-        yield number, {'docno': plain_text(docnos[0]), **title_and_text(markup)}
+        yield number, {'docno': _plain_text(docnos[0]), **_title_and_text(markup)}
 
 
-def title_and_text(markup: str) -> dict[str, str]:
+def _title_and_text(markup: str) -> dict[str, str]:
     """Split SGML or HTML into the text of its headline and the rest."""
     _, markup = _cut(re.sub(r'<!--(?:(?!<!--).)*?-->', ' ', markup, flags=re.DOTALL), _HIDDEN)
     titles, markup = _cut(markup, _TITLES)
-    return {'title': ' '.join(plain_text(' '.join(titles)).split()), 'text': plain_text(markup)}
+    return {'title': ' '.join(_plain_text(' '.join(titles)).split()), 'text': _plain_text(markup)}
 
 
 def read_trec_topics(lines: Lines, source: object) -> Records:
     """Yield the fields of each ``<top>``, or of each ``<topic number="1">`` as the later tracks write it."""
     for number, attributes, markup in _elements(lines, 'top|topic', source):
         topic = {'num': match[1]} if (match := re.search(r'(?:number|id)\s*=\s*["\']?([^"\'\s]+)', attributes)) else {}
-        pieces = _TOPIC_TAG.split(_CDATA.sub(lambda match: html.escape(match[1]), markup))
+        pieces = _TOPIC_TAG.split(_escape_cdata(markup))
         for closing, tag, text in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
             if not closing:
-                text = ' '.join(plain_text(text).split())
+                text = ' '.join(_plain_text(text).split())
                 caption = _CAPTION.match(text)
                 topic.setdefault(TOPIC_FIELDS.get(tag.lower(), tag.lower()), text[caption.end() if caption else 0 :])
         yield number, topic
@@ -59,9 +62,13 @@ def read_numbered_topics(lines: Lines, source: object) -> Records:
             raise InputError(f'{source}, line {number}: a topic should start with its number, as in <100>. Mend it.')
 
 
-def plain_text(markup: str) -> str:
+def _plain_text(markup: str) -> str:
     """Text without its tags, and with its entities replaced."""
     return _ENTITY.sub(_character, _TAG.sub(' ', markup)).strip()
+
+
+def _escape_cdata(markup: str) -> str:
+    return _CDATA.sub(lambda match: html.escape(match[1]), markup)
 
 
 def _character(entity: re.Match[str]) -> str:

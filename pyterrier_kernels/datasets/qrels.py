@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from pyterrier_kernels.datasets import columns
@@ -17,15 +16,8 @@ if TYPE_CHECKING:
 
 _QIDS = (*(name for name in columns.TOPIC_IDS if name != 'id'), 'query')
 _DOCNOS = (*columns.DOCUMENT_IDS, 'doc', 'document')
-_LABEL = re.compile(r'([-+]?\d{1,9})(?:[.,]0{1,2})?')
-
-
-def _is_header(cells: Sequence[str]) -> bool:
-    return sum(columns.find(names, cells) is not None for names in (_QIDS, _DOCNOS, columns.LABELS)) >= 2
-
-
 _COLUMNS = Columns(
-    is_header=_is_header,
+    names=(*_QIDS, *_DOCNOS, *columns.LABELS),
     unnamed={3: ('qid', 'docno', 'label'), 4: ('qid', 'iteration', 'docno', 'label')},
     example='qid,docno,label',
     spaced=True,
@@ -49,6 +41,8 @@ def read_qrels(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
                 f'{path}, line {number}: document {docno!r} is judged {label} for topic {qid!r}, but {earlier} on an '
                 'earlier line. Keep one of the two.'
             )
+    if labels and max(labels.values()) <= 0:
+        raise InputError(f'{path} judges nothing relevant. Check that its last column is the label, 1 or more if so.')
     return qrels_frame(((*pair, label) for pair, label in labels.items()), path)
 
 
@@ -66,9 +60,17 @@ def read_judgments(path: PathLike, encoding: str | None) -> Iterator[tuple[int, 
     """Yield each judgment's line number, topic id, docno and label."""
     for number, record in read_records(path, _COLUMNS, {}, encoding):
         qid, docno, label = (identifier(record, names, path, number)[1] for names in (_QIDS, _DOCNOS, columns.LABELS))
-        if not (whole := _LABEL.fullmatch(label.replace('\N{MINUS SIGN}', '-'))):
+        if (grade := _whole_number(label)) is None:
             raise InputError(
                 f'{path}, line {number}: the label {label[:40]!r} is not a whole number. '
                 'Write topic id, document id and label, with 0 for not relevant.'
             )
-        yield number, qid, docno, int(whole[1])
+        yield number, qid, docno, grade
+
+
+def _whole_number(text: str) -> int | None:
+    try:
+        number = float(text.replace('\N{MINUS SIGN}', '-').replace(',', '.'))
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() and abs(number) < 2**31 else None

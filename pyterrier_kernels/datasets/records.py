@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import chain, dropwhile
+from itertools import chain
 
 from pyterrier_kernels.datasets.columns import find
 from pyterrier_kernels.datasets.jsonlines import read_json
@@ -12,22 +12,27 @@ from pyterrier_kernels.textfiles import PathLike, read_lines
 
 Reader = Callable[[Lines, object], Records]
 
+_PREAMBLE = r'\s*$|(#|//) '
 _JSON = r'\{\s*("|$|\})|\[\s*(\{|$|\])'
 
 
 def read_records(path: PathLike, columns: Columns, formats: dict[str, Reader], encoding: str | None) -> Records:
     """Yield each record's line number and fields.
 
-    The file is read by the first of ``formats`` whose pattern matches its first line; else as JSON or as a table.
+    The first line of content decides: it matches the pattern of one of ``formats``, or starts JSON or a table.
     """
-    lines = dropwhile(lambda entry: not entry[1].strip(), enumerate(read_lines(path, encoding=encoding), 1))
-    first = next(lines, None)
-    if first is None:
+    lines = enumerate(read_lines(path, encoding=encoding), 1)
+    head = []
+    for number, line in lines:
+        head.append((number, line))
+        if not re.match(_PREAMBLE, line):
+            break
+    else:
         return iter(())
     for pattern, read in {**formats, _JSON: read_json}.items():
-        if re.match(pattern, first[1].lstrip()):
-            return read(chain([first], lines), path)
-    return read_table(chain([first], lines), columns, path)
+        if re.match(pattern, line.lstrip()):
+            return read(chain(head[-1:], lines), path)
+    return read_table(chain(head, lines), columns, path)
 
 
 def identifier(record: dict[str, str], names: tuple[str, ...], path: PathLike, number: int) -> tuple[str, str]:

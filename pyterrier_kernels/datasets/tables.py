@@ -1,12 +1,13 @@
 """Tables separated by tabs, commas, semicolons or bars, with or without a header."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from typing import NamedTuple
 
-from more_itertools import peekable
+from more_itertools import all_unique, consume, peekable
 
+from pyterrier_kernels.datasets.columns import plain
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.limits import MAX_DOCUMENT_CHARACTERS
 
@@ -14,7 +15,7 @@ Lines = Iterator[tuple[int, str]]
 Records = Iterator[tuple[int, dict[str, str]]]
 
 _SEPARATORS = '\t,;|'
-_HEADER_WITHIN = 20
+_HEAD_LINES = 20
 _QUOTED_TEXT = re.compile(r'[^"]*(?:""[^"]*)*')
 _REMARK = re.compile(r'#(\s|#|$)|sep=.$')
 
@@ -24,22 +25,30 @@ class Columns:
     """What a kind of table holds.
 
     Attributes:
-        is_header: Whether a row's cells are the names of columns.
+        names: The names that mark a row as the header.
         unnamed: The names of the columns of a table that has no header, for each width that it may have.
         example: A header to suggest.
         spaced: Whether spaces may separate the cells.
     """
 
-    is_header: Callable[[Sequence[str]], bool]
+    names: tuple[str, ...]
     unnamed: dict[int, tuple[str, ...]]
     example: str
     spaced: bool = False
 
 
+class _Layout(NamedTuple):
+    separator: str | None
+    names: list[str]
+    always_quoted: bool
+
+
 def read_table(lines: Lines, columns: Columns, source: object) -> Records:
     """Yield each row's line number and its cells by column name."""
     upcoming = peekable(lines)
-    separator, names, always_quoted = _layout(upcoming, columns, source)
+    separator, names, always_quoted = _find_header(upcoming, columns, source) or _guess_layout(
+        upcoming, columns, source
+    )
     width = len(names)
     for number, line in upcoming:
         if separator is None:
@@ -55,65 +64,83 @@ def read_table(lines: Lines, columns: Columns, source: object) -> Records:
             continue
         if len(cells) < width or any(cells[width:]):
             raise InputError(
-                f'{source}, line {number}: {len(cells)} columns where there should be {width} ({", ".join(names)}). '
+                f'{source}, line {number}: there should be {width} cells ({", ".join(names)}), not {len(cells)}. '
                 'Mend the line, and put quotes round any cell that holds a separator or a line break.'
             )
         yield number, {name: cell for name, cell in zip(names, cells, strict=False) if name}
 
 
-def _layout(upcoming: peekable, columns: Columns, source: object) -> tuple[str | None, list[str], bool]:
-    """Pass any header, and give the separator, the columns' names, and whether cells are quoted without need."""
-    while upcoming and not upcoming.peek()[1].strip(_SEPARATORS + ' "'):
-        next(upcoming)
-    head = upcoming[:_HEADER_WITHIN]
+def _find_header(upcoming: peekable, columns: Columns, source: object) -> _Layout | None:
+    """Read up to the end of the header, if there is one."""
+    head = upcoming[:_HEAD_LINES]
     for position, (number, line) in enumerate(head):
         for separator in [*_SEPARATORS, None] if columns.spaced else _SEPARATORS:
             names = _first_cells(line.lstrip('# '), separator)
-            above = [_first_cells(title, separator) for _, title in head[:position] if not _REMARK.match(title)]
+            if not _is_header(names, columns):
+                continue
             # Only titles may stand above a header: a full row there is data, and then so is this one.
-            if len(names) > 1 and columns.is_header(names) and all(_is_title(row, names, separator) for row in above):
-                if len(set(filter(None, names))) < len(list(filter(None, names))):
+            if all(_is_title(above, separator, len(names)) for _, above in head[:position]):
+                if not all_unique(filter(None, names)):
                     raise InputError(f'{source}, line {number}: two columns have the same name. Rename one.')
-                list(islice(upcoming, position + 1))
-                return separator, names, line.startswith('"')
-    while upcoming and (_REMARK.match(upcoming.peek()[1]) or not upcoming.peek()[1].strip()):
+                consume(upcoming, position + 1)
+                return _Layout(separator, names, line.startswith('"'))
+    return None
+
+
+def _is_header(cells: list[str], columns: Columns) -> bool:
+    if len(cells) < 2 or re.search(f'[{_SEPARATORS}]', cells[0]):
+        return False
+    # A row of data may have one cell that reads like a name, but then the digits of its id give it away.
+    known = sum(plain(cell) in columns.names for cell in cells)
+    return known >= 2 or (known == 1 and not columns.spaced and not re.search(r'\d', cells[0]))
+
+
+def _is_title(line: str, separator: str | None, width: int) -> bool:
+    cells = _first_cells(line, separator)
+    if _REMARK.match(line) or len(cells) < 2 or not cells[0] or cells[0].endswith(':'):
+        return True
+    return len(cells) != width if separator is None else ' ' in cells[0]
+
+
+def _guess_layout(upcoming: peekable, columns: Columns, source: object) -> _Layout:
+    """Name the columns by their number. The first row must start with something that can be an id."""
+    while upcoming and (_REMARK.match(upcoming.peek()[1]) or not upcoming.peek()[1].strip(_SEPARATORS + ' "')):
         next(upcoming)
     if not upcoming:
-        return None, [], False
+        return _Layout(None, [], always_quoted=False)
     number, line = upcoming.peek()
     separator = _separator(line, columns.spaced)
-    rows = [_first_cells(text, separator) for _, text in upcoming[:_HEADER_WITHIN]]
-    # An empty last cell of the first row is a column only if another row fills it.
-    width = max(len(rows[0]), min(columns.unnamed) if separator else 0)
-    full = len(line.split(separator))
-    width = max([width, *(len(row) for row in rows if len(row) <= full and '"' not in line)])
-    if width not in columns.unnamed or (separator not in (None, '\t') and rows[0] and ' ' in rows[0][0]):
+    first = _first_cells(line, separator)
+    # An empty cell at the end of the first row is a column only if another row fills it.
+    widths = [len(_first_cells(text, separator)) for _, text in upcoming[:_HEAD_LINES]]
+    trailing = len(line) - len(line.rstrip(separator)) if separator else 0
+    width = max(width for width in widths if width <= len(first) + trailing)
+    if len(first) < 2 or ' ' in first[0] or width not in columns.unnamed:
         raise InputError(
             f'{source}, line {number}: the columns of {line[:60]!r} are not recognised. '
             f'Separate them by tabs or commas, under a header such as {columns.example}.'
         )
-    return separator, list(columns.unnamed[width]), line.startswith('"')
-
-
-def _is_title(row: list[str], names: list[str], separator: str | None) -> bool:
-    if separator is None:
-        return len(row) != len(names)
-    return len(row) <= 1 or ' ' in row[0] or row[0].endswith(':')
+    return _Layout(separator, list(columns.unnamed[width]), line.startswith('"'))
 
 
 def _separator(line: str, spaced: bool) -> str | None:
-    if spaced and len(line.split()) > max(line.strip().count('\t') + 1, 2) and not re.search(r'[,;|]\s', line):
-        return None
-    if '\t' in line.strip() or not re.search('[,;|]', line):
-        return '\t' if '\t' in line else None if spaced else ' ' * len(line) + ' '
+    """The separator of a table with no header. None stands for any white space."""
     # The id comes first and rarely holds a separator, while the text after it often does.
-    return min((mark for mark in ',;|' if mark in line), key=line.index)
+    mark = re.search('[,;|]', line)
+    if not spaced:
+        return mark[0] if mark and '\t' not in line else '\t'
+    if mark and not re.search(r'\S\s', line[: mark.start()]):
+        return mark[0]
+    # TREC's four columns mix tabs and spaces. BEIR's three have tabs, and its docnos may hold spaces.
+    cells = line.strip().split('\t')
+    return '\t' if len(cells) == 3 and ' ' not in cells[0] and not re.match('Q?0 ', cells[1]) else None
 
 
 def _first_cells(line: str, separator: str | None) -> list[str]:
     """The cells that start on one line, up to the last that is not empty."""
     if separator is None:
         return line.split()
+    # The extra line closes a quote that this one leaves open.
     cells = _quoted_cells(line, peekable([(0, '"')]), separator)[0] or line.split(separator)
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pyterrier_kernels.datasets import columns
-from pyterrier_kernels.datasets.markup import TOPIC_FIELDS, read_numbered_topics, read_trec_topics
+from pyterrier_kernels.datasets.markup import MARKUP, TOPIC_FIELDS, read_numbered_topics, read_trec_topics
 from pyterrier_kernels.datasets.records import Reader, identifier, read_records
 from pyterrier_kernels.datasets.tables import Columns
 from pyterrier_kernels.errors import InputError
@@ -15,11 +15,9 @@ from pyterrier_kernels.textfiles import PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMATS: dict[str, Reader] = {r'<\d+>': read_numbered_topics, r'<[A-Za-z?!][^\t]*$': read_trec_topics}
+_FORMATS: dict[str, Reader] = {r'<\d+>': read_numbered_topics, MARKUP: read_trec_topics}
 _COLUMNS = Columns(
-    is_header=lambda cells: (
-        columns.find(columns.TOPIC_IDS, cells) is not None and not any(cell[:1].isdigit() for cell in cells)
-    ),
+    names=(*columns.TOPIC_IDS, *columns.QUERIES),
     unnamed={2: ('qid', 'query')},
     example='qid,query',
 )
@@ -65,6 +63,8 @@ def topics_frame(
         query = ' '.join(word for name in names for word in record.get(name, '').split())
         if queries.setdefault(qid, query) != query:
             raise InputError(f'{source} has two different topics with the id {qid!r}. Give each its own id.')
+    if not any(queries.values()):
+        raise InputError(f'The {names[0]} of every topic of {source} is empty. Choose another topic field.')
     return pd.DataFrame({'qid': list(queries), 'query': list(queries.values())})
 
 

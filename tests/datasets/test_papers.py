@@ -1,0 +1,220 @@
+import json
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+
+import pyterrier as pt
+import pytest
+
+from pyterrier_kernels.datasets import collection_names, is_available, load_collection, register
+from pyterrier_kernels.datasets.webpages import page_text
+from pyterrier_kernels.errors import InputError, MissingFileError
+from tests.datasets.layouts import BORROWED, NAMES, lay_out, sample_of
+from tests.resources import data_path
+
+OWN = [name for name in NAMES if name not in BORROWED]
+
+READ_ALL = """
+import json, sys
+from pyterrier_kernels.datasets import is_available, load_collection
+found = {}
+for name in sys.argv[1:]:
+    assert is_available(name), name
+    c = load_collection(name)
+    found[name] = [c.fields, list(c.documents()), c.topics.values.tolist(), c.qrels.values.tolist(), c.fingerprint]
+print(json.dumps(found))
+"""
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    # Imported first, or ir_datasets would keep this folder for all later tests.
+    import ir_datasets  # noqa: F401
+
+    monkeypatch.setenv('IR_DATASETS_HOME', str(tmp_path))
+    return tmp_path
+
+
+def python(code, home, *arguments):
+    environment = {**os.environ, 'IR_DATASETS_HOME': str(home)}
+    result = subprocess.run([sys.executable, '-c', code, *arguments], env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def assert_read_back(expected, fields, documents, topics, qrels):
+    assert len(documents) == len(expected.documents)
+    assert {doc['docno']: tuple(doc[field] for field in fields) for doc in documents} == expected.documents
+    assert dict(topics) == expected.topics
+    assert {(qid, docno): label for qid, docno, label in qrels} == expected.qrels
+
+
+def test_every_paper_collection_has_a_layout():
+    assert sorted([*NAMES, 'kernels:wordnet-topics']) == collection_names()
+
+
+@pytest.mark.parametrize('real', [False, True])
+@pytest.mark.parametrize('name', OWN)
+def test_own_collections_read_back_what_was_laid_out(name, real, home):
+    assert not is_available(name)
+    expected = lay_out(name, home, sample_of(load_collection(data_path('collections', 'cisi'))) if real else None)
+    assert is_available(name)
+    collection = load_collection(name)
+    parts = list(collection.documents()), collection.topics.to_numpy(), collection.qrels.to_numpy()
+    assert_read_back(expected, collection.fields, *parts)
+
+
+def test_borrowed_collections_read_back_through_ir_datasets(tmp_path):
+    expected = {name: lay_out(name, tmp_path) for name in BORROWED}
+    found = json.loads(python(READ_ALL, tmp_path, *BORROWED, 'irds:disks45/nocr/trec7'))
+    for name in BORROWED:
+        assert_read_back(expected[name], *found[name][:4])
+    assert found['kernels:trec7'] == found['irds:disks45/nocr/trec7']
+    assert found['kernels:trec7'][0] == ['title', 'body']
+    assert found['kernels:trec7'][4] == found['kernels:robust04'][4] != found['kernels:gov2'][4]
+
+    news = tmp_path / 'disks45/corpus/NEWS_data/FT/FT911/FT911_1'
+    news.write_text(news.read_text().replace('river', 'rover'))
+    assert json.loads(python(READ_ALL, tmp_path, 'kernels:trec7'))['kernels:trec7'][4] != found['kernels:trec7'][4]
+
+
+def test_absent_borrowed_collections_are_reported_without_a_download(tmp_path):
+    code = """
+import sys
+from pyterrier_kernels.datasets import is_available, load_collection
+assert not any(is_available(name) for name in [*sys.argv[1:], 'irds:vaswani'])
+for name in ('kernels:trec8', 'kernels:gov2'):
+    try:
+        load_collection(name)
+    except FileNotFoundError as error:
+        print(error)
+"""
+    trec8, gov2 = python(code, tmp_path, *BORROWED).splitlines()
+    assert str(tmp_path / 'disks45' / 'corpus') in trec8 and 'NIST' in trec8
+    assert str(tmp_path / 'gov2' / 'corpus') in gov2
+    assert not [path for path in tmp_path.rglob('*') if path.is_file()]
+
+
+def test_the_message_says_which_files_from_where_and_to_where(home):
+    lay_out('kernels:ohsumed', home)
+    (home / 'ohsumed/ohsumed.89').unlink()
+    (home / 'ohsumed/drel.ui').unlink()
+    with pytest.raises(MissingFileError, match=r'lacks ohsumed\.89, drel\.ui\. .*Hersh') as error:
+        load_collection('kernels:ohsumed')
+    assert str(home / 'ohsumed') in str(error.value)
+
+
+def test_collections_on_the_same_files_have_their_own_fingerprints(home):
+    lay_out('kernels:trec12', home)
+    assert load_collection('kernels:trec12').fingerprint != load_collection('kernels:wsj90').fingerprint
+
+
+def test_real_ohsumed_files(home):
+    lay_out('kernels:ohsumed', home)
+    real = data_path('formats', 'ohsumed')
+    shutil.copyfile(real / 'ohsumed.87.sample', home / 'ohsumed/ohsumed.87')
+    for name in ('queries', 'query.ohsu.1-63', 'qrels.ohsu.88-91'):
+        shutil.copyfile(real / name, home / 'ohsumed' / name)
+
+    original = load_collection('kernels:ohsumed', fields=['title', 'abstract', 'mesh'])
+    records = [document for document in original.documents() if document['docno'].startswith('87')]
+    assert len(records) == 444
+    assert records[0]['docno'] == '87049087'
+    assert records[0]['title'].startswith('Refibrillation managed')
+    assert records[0]['mesh'].startswith('Allied Health')
+    abstracts = (real / 'ohsumed.87.sample').read_text().count('\n.W\n')
+    assert sum(bool(record['abstract']) for record in records) == abstracts < 444
+    assert original.topics['qid'].tolist() == [str(number) for number in range(1, 107)]
+
+    trec9 = load_collection('kernels:ohsumed-trec9')
+    assert (len(trec9.topics), len(trec9.qrels)) == (63, 3205)
+    assert trec9.topics['query'][0] == original.topics['query'][0]
+    both = load_collection('kernels:ohsumed', topic_field=['patient', 'request']).topics
+    assert both['query'][3] == '88 yo with subdural reviews on subdurals in elderly'
+
+
+@pytest.mark.parametrize(
+    ('name', 'file', 'content'),
+    [
+        ('kernels:ohsumed', 'ohsumed/ohsumed.87', '<html>Not found</html>'),
+        ('kernels:ohsumed', 'ohsumed/ohsumed.87', '.I 1\n.T\nNo id\n'),
+        ('kernels:ohsumed', 'ohsumed/drel.ui', '1\t17\n'),
+        ('kernels:genomics-2003', 'genomics-2003/medline/records.gz', '<MedlineCitationSet>\n'),
+        ('kernels:genomics-2003', 'genomics-2003/medline/records.gz', 'PMID- 1\nTI  - a\nPMID- 2\n'),
+        ('kernels:genomics-2003', 'genomics-2003/topics.txt', '1 gene\n'),
+        ('kernels:wt10g', 'wt10g/WTX001/B01.gz', '<DOC>\n<DOCNO>WTX001-B01-1</DOCNO>\n<DOCHDR>cut'),
+        ('kernels:wsj90', 'disks12/qrels.101-150.disk1.disk2.parts1-5.tar.gz', 'Not found'),
+    ],
+)
+def test_a_wrong_file_is_named(name, file, content, home):
+    lay_out(name, home)
+    (home / file).write_text(content)
+    collection = load_collection(name)
+    with pytest.raises(InputError, match=file.split('/')[-1]):
+        list(collection.documents()), collection.qrels
+
+
+@pytest.mark.parametrize(
+    ('page', 'headers', 'text'),
+    [
+        (b'<table><td>one</td><td nowrap>two</td></table><style>p {}</style>', None, 'one two'),
+        (b'<p>caf\xe9</p>', b'Content-Type: text/html; charset=iso-8859-1', 'café'),
+        (b'plain\0text', None, 'plain text'),
+        (b'', None, ''),
+    ],
+)
+def test_web_pages(page, headers, text):
+    assert page_text(page, headers) == {'title': '', 'text': text}
+
+
+def test_pyterrier_dataset(home):
+    dataset = pt.get_dataset('kernels:ohsumed')
+    with pytest.raises(MissingFileError, match='queries'):
+        dataset.get_topics()
+    expected = lay_out('kernels:ohsumed', home)
+    parts = list(dataset.get_corpus_iter()), dataset.get_topics().to_numpy(), dataset.get_qrels().to_numpy()
+    assert_read_back(expected, ('title', 'abstract'), *parts)
+    assert set(dataset.get_topics('patient')['query']) == {'60 yo male'}
+    with pytest.raises(KeyError):
+        pt.get_dataset('kernels:osumed')
+
+
+def test_ir_datasets_interface(home):
+    import ir_datasets
+
+    register()
+    register()
+    expected = lay_out('kernels:ohsumed', home)
+    dataset = ir_datasets.load('kernels/ohsumed')
+    documents = list(dataset.docs_iter())
+    assert {doc.doc_id: doc.default_text() for doc in documents} == {
+        docno: ' '.join(fields) for docno, fields in expected.documents.items()
+    }
+    assert pickle.loads(pickle.dumps(documents[0])) == documents[0]
+    assert dataset.docs_count() == 90
+    assert list(dataset.docs_iter()[2:4]) == documents[2:4]
+    assert {query.query_id: query.default_text() for query in dataset.queries_iter()} == expected.topics
+    assert {(q.query_id, q.doc_id): q.relevance for q in dataset.qrels_iter()} == expected.qrels
+    assert dataset.qrels_dict()['1']['87000000'] == 2
+
+    loader = pt.get_dataset('irds:kernels/ohsumed').text_loader('title')
+    assert loader([{'docno': '87000000'}])[0]['title'] == expected.documents['87000000'][0]
+    (home / 'ohsumed/ohsumed.87').write_text('.I 1\n.U\n87000000\n.T\nChanged\n')
+    assert dataset.docs_store().get('87000000').title == 'Changed'
+    assert load_collection('irds:kernels/ohsumed').fingerprint == load_collection('kernels:ohsumed').fingerprint
+
+
+def test_registering_imports_nothing_heavy_and_takes_effect_later(tmp_path):
+    code = """
+import importlib.util, sys
+from pyterrier_kernels.datasets import register
+register()
+register()
+importlib.util.find_spec('ir_datasets')
+print(sorted({'ir_datasets', 'numpy', 'pandas', 'pyterrier'} & set(sys.modules)))
+import ir_datasets
+print('kernels/wt10g' in list(ir_datasets.registry), ir_datasets.load('vaswani').docs_metadata()['count'])
+"""
+    assert python(code, tmp_path).splitlines() == ['[]', 'True 11429']

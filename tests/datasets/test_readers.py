@@ -1,0 +1,227 @@
+import csv
+import gzip
+import io
+import json
+import random
+
+import pandas as pd
+import pytest
+
+from pyterrier_kernels import limits
+from pyterrier_kernels.datasets import read_documents, read_qrels, read_topics
+from pyterrier_kernels.errors import InputError
+from tests.resources import data_path
+
+DOCUMENTS = [{'docno': '001', 'title': 'Café', 'text': 'a, b & c'}, {'docno': 'NA', 'title': '', 'text': 'null'}]
+TOPICS = [['001', 'cats, dogs'], ['NA', 'None']]
+QRELS = [['001', 'NA', 2], ['NA', '1e3', -1]]
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(text, name='file'):
+        (tmp_path / name).write_bytes(text.encode())
+        return tmp_path / name
+
+    return write
+
+
+def saved_forms(text, path):
+    """The file as it is, from Windows with blank lines round it, and as compressed UTF-16."""
+    windows = f'\n{text}\n \n'.replace('\n', '\r\n')
+    for content in (text.encode(), windows.encode('utf-8-sig'), gzip.compress(text.encode('utf-16'))):
+        path.write_bytes(content)
+        yield path
+
+
+@pytest.mark.parametrize(
+    'text',
+    [
+        '{"_id": "001", "title": "Café", "text": "a, b & c", "metadata": {}}\n{"_id": "NA", "text": "null"}',
+        '// export\n{"docno": "001", "title": "Café", "text": "a, b & c"}\n'
+        '{"text": "null", "title": NaN, "docno": "NA"}',
+        json.dumps(DOCUMENTS),
+        json.dumps(DOCUMENTS, indent=2),
+        '001\tCafé\ta, b & c\nNA\t\tnull',
+        'doc_id\ttitle\ttext\n001\tCafé\ta, b & c\nNA\t\tnull',
+        '001,Café,"a, b & c"\nNA,,null',
+        'Our corpus,,\n,,\nText,Doc ID,Title,\n"a, b & c",001,Café,\n,,\nnull,NA,,',
+        'rank1,id,title,text\n1,001,Café,"a, b & c"\n2,NA,,null',
+        'sep=;\nid;title;text;year\n001;Café;a, b & c;1999\nNA;;null;',
+        pd.DataFrame(DOCUMENTS).to_csv(lineterminator='\n'),
+        '<DOC>\n<DOCNO> 001 </DOCNO>\n<HL>Café</HL>\n<TEXT>\na, b &amp; c\n</TEXT>\n</DOC>\n'
+        '<DOC><DOCNO>NA</DOCNO>null</DOC>',
+        '<?xml version="1.0"?><docs><doc><docno>001</docno><title>Café</title><![CDATA[a, b & c]]></doc>'
+        '<doc lang="en"><docno>NA</docno><dochdr>http://x</dochdr><!-- a > b --><f p=1>null</f></doc></docs>',
+    ],
+)
+def test_documents(text, tmp_path):
+    for path in saved_forms(text, tmp_path / 'file'):
+        assert list(read_documents(path)) == DOCUMENTS
+
+
+@pytest.mark.parametrize(
+    'text',
+    [
+        '001\tcats, dogs\nNA\tNone',
+        '# topics\n001\tcats, dogs\t\nNA\tNone\t',
+        '"001"\t"cats, dogs"\n"NA"\t"None"',
+        '001,"cats, dogs"\nNA,None',
+        '001;cats, dogs\nNA;None',
+        'Query ID, Query, Notes\n001, "cats, dogs", x\nQuery ID, Query, Notes\nNA, None,',
+        '{"query_id": "001", "text": "cats,\\ndogs"}\n{"query_id": "NA", "text": "None"}',
+        '<top>\n<num> Number: 001\n<title> Topic: cats,\ndogs\n<desc> Description:\nx\n</top>'
+        '<top><num>NA<title>None</top>',
+        '<topics><topic number="001"><query>cats, <i>dogs</i></query></topic>\n'
+        '<TOPIC><ID>NA</ID><query>None</query></TOPIC></topics>',
+    ],
+)
+def test_topics(text, tmp_path):
+    for path in saved_forms(text, tmp_path / 'file'):
+        assert read_topics(path).to_numpy().tolist() == TOPICS
+
+
+@pytest.mark.parametrize(
+    'text',
+    [
+        '001 0 NA 2\nNA 0 1e3 -1\n001 0 NA 2',
+        '001\tQ0\tNA\t2\n  NA   Q0  1e3  -1',
+        '001\t0 NA\t2\nNA\t0 1e3\t-1',
+        'query-id\tcorpus-id\tscore\n001\tNA\t2\nNA\t1e3\t-1',
+        'qid iter docno rel\n001 0 NA 2\nNA 0 1e3 -1',
+        '001, NA, 2.0\nNA, 1e3, -1.0',
+        'label;docno;qid\n2,0;NA;001\n-1,0;1e3;NA',
+        '{"query_id": "001", "doc_id": "NA", "relevance": 2}\n{"query_id": "NA", "doc_id": 1e3, "relevance": -1}',
+    ],
+)
+def test_qrels(text, tmp_path):
+    for path in saved_forms(text, tmp_path / 'file'):
+        qrels = read_qrels(path)
+        assert qrels.to_numpy().tolist() == QRELS
+        assert list(qrels.columns) == ['qid', 'docno', 'label'] and qrels['label'].dtype == 'int64'
+
+
+@pytest.mark.parametrize('separator', ',;\t')
+@pytest.mark.parametrize('quoting', [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_whatever_the_csv_module_writes_is_read_back(separator, quoting, file):
+    rng = random.Random(0)
+    # A line break and then a tab, inside one cell of a TSV file, cannot be told from the next row.
+    alphabets = ['ab ",;\t', 'ab ",;\n'] if separator == '\t' else ['ab ",;\t\n']
+    for alphabet in alphabets:
+        rows = [[f'd{n}', ''.join(rng.choices(alphabet, k=rng.randrange(9))).strip()] for n in range(2000)]
+        text = io.StringIO()
+        csv.writer(text, delimiter=separator, quoting=quoting).writerows([['id', 'text'], *rows])
+        assert [list(document.values()) for document in read_documents(file(text.getvalue()))] == rows
+
+
+def test_quotes_in_a_plain_tsv_file_are_text(file):
+    queries = ['"exact phrase"', '"never closed', '5" nails', 'closed here"', '"a, b" c', 'id, query; text']
+    path = file(''.join(f'{number}\t{query}\n' for number, query in enumerate(queries)))
+    assert read_topics(path)['query'].tolist() == queries
+
+
+def test_rows_that_resemble_something_else(file):
+    assert read_topics(file('1\tnumber\n2\tquery\n'))['query'].tolist() == ['number', 'query']
+    assert next(read_documents(file('<dbpedia:Paris>\ta city\n')))['docno'] == '<dbpedia:Paris>'
+    assert next(read_documents(file('1\tonly a title\t\n2\ta\tb\n')))['title'] == 'only a title'
+    assert next(read_documents(file('<DOC><DOCNO>1</DOCNO>a<b and c>d &para</DOC>')))['text'] == 'a<b and c>d &para'
+    assert read_qrels(file('1\tNew York\t1\n'))['docno'].tolist() == ['New York']
+    assert next(read_documents(file('{"id": 1.10, "text": ["a", "b"]}'))) == {'docno': '1.10', 'text': 'a\n\nb'}
+
+
+@pytest.mark.parametrize(
+    ('read', 'text', 'cause'),
+    [
+        (read_documents, '', 'no documents'),
+        (read_documents, 'id,text\n', 'no documents'),
+        (read_documents, 'id,text\n1,a\n2,b, c', 'line 3: there should be 2 cells'),
+        (read_documents, 'id,text\n1,"a\n2,b', 'line 2: a quote'),
+        (read_documents, 'id,text,text\n1,a,b', 'same name'),
+        (read_documents, 'id,text\n,a', 'line 2: id is empty'),
+        (read_documents, 'key,text\n1,a', 'Call one of them docno'),
+        (read_documents, 'id,title,plot\n1,a,b', 'Set the fields, from: title, plot'),
+        (read_documents, 'Just some prose, in a file.', 'not recognised'),
+        (read_documents, '{"id": 1, "text": "a"}\n\n{"id": 2, "te', 'line 3.*not valid JSON'),
+        (read_documents, '{"id": 1, "text": "a"}\n3', 'line 2.*not a JSON object'),
+        (read_documents, '<DOC><DOCNO>1</DOCNO>\n<DOC>', 'line 2.*out of place'),
+        (read_documents, '<DOC><DOCNO>1</DOCNO>\ncut', 'never closed'),
+        (read_documents, '<DOC>text</DOC>', '0 <DOCNO>'),
+        (read_topics, '1\ta\n1\tb', 'two different topics'),
+        (read_topics, 'cats and dogs\nmice', 'not recognised'),
+        (read_topics, 'qid,query\n1,\n', 'every topic'),
+        (read_topics, 'qid,one,two\n1,a,b', 'from: one, two'),
+        (read_topics, '<top><num>1<title>a</top><top><num>2<desc>b</top>', 'Topic 2 .* has no title'),
+        (read_qrels, '1 0 d 1\n1 0 d 0', 'line 2.*judged 0'),
+        (read_qrels, '1 0 d 0.5', 'not a whole number'),
+        (read_qrels, '1 Q0 d 0 12.5 bm25', 'not recognised'),
+        (read_qrels, '1 28 0 0.000000', 'nothing relevant'),
+        (read_qrels, '\n', 'no judgments'),
+    ],
+)
+def test_refusals_name_the_cause_on_one_line(read, text, cause, file):
+    with pytest.raises(InputError, match=cause) as error:
+        list(read(file(text)))
+    assert '\n' not in str(error.value)
+
+
+def test_choosing_fields(file):
+    path = file('id,Title,plot\n1,a,b')
+    assert list(read_documents(path, fields=['plot', 'title'])) == [{'docno': '1', 'plot': 'b', 'title': 'a'}]
+    with pytest.raises(InputError, match=r"Unknown field 'body'.*Title, plot"):
+        read_documents(path, fields='body')
+
+
+def test_a_field_that_starts_late_is_not_silently_dropped(file):
+    path = file(''.join(f'{{"id": {n}, "text": "a"}}\n' for n in range(1500)) + '{"id": "x", "title": "late"}')
+    with pytest.raises(InputError, match="'x' has the field 'title'"):
+        list(read_documents(path))
+    assert list(read_documents(path, fields=['title', 'text']))[-1] == {'docno': 'x', 'title': 'late', 'text': ''}
+
+
+def test_documents_are_streamed(file):
+    documents = read_documents(file(''.join(f'{n}\ta\n' for n in range(2000)) + 'broken'))
+    assert next(documents) == {'docno': '0', 'text': 'a'}
+    with pytest.raises(InputError, match='line 2001'):
+        list(documents)
+
+
+def test_long_documents(file, monkeypatch):
+    path = file('id,text\n1,"' + 'word, ""x""\n' * 50_000 + '"')
+    assert next(read_documents(path))['text'].count('"x"') == 50_000
+    monkeypatch.setattr(limits, 'MAX_DOCUMENT_CHARACTERS', 1000)
+    with pytest.raises(InputError, match='limit is 1,000'):
+        next(read_documents(path))
+
+
+def test_a_folder_or_list_of_files(file, tmp_path):
+    second, first = file('2\tb', 'b.tsv'), file('{"id": 1, "text": "a"}', 'a.jsonl')
+    file('About this corpus', 'README.md'), file('junk', '.DS_Store')
+    assert [document['docno'] for document in read_documents(tmp_path)] == ['1', '2']
+    assert [document['docno'] for document in read_documents([second, first])] == ['2', '1']
+
+
+def test_trec_markup_gives_the_same_vaswani_as_json_lines():
+    trec, folder = data_path('formats', 'trec'), data_path('collections', 'vaswani')
+    marked, plain = read_documents(trec / 'vaswani-docs.trec.gz'), read_documents(folder / 'docs.jsonl.gz')
+    assert [(d['docno'], d['text'].split()) for d in marked] == [(d['docno'], d['text'].split()) for d in plain]
+    assert read_topics(trec / 'vaswani-topics.trec').equals(read_topics(folder / 'queries.tsv'))
+
+
+@pytest.mark.parametrize('numbers', ['351-400', '401-450'])
+def test_nist_topics_agree_with_ir_datasets(numbers):
+    from ir_datasets.formats import TrecQueries
+    from ir_datasets.util import LocalDownload
+
+    path = data_path('formats', 'trec', f'topics.adhoc.{numbers}.txt')
+    queries = list(TrecQueries(LocalDownload(path, mkdir=False)).queries_iter())
+    for column, field in enumerate(['title', 'desc', 'narrative'], 1):
+        expected = [[query.query_id, ' '.join(query[column].split())] for query in queries]
+        assert read_topics(path, field=field).to_numpy().tolist() == expected
+
+
+def test_real_judgments_agree_with_pandas():
+    for path in (data_path('formats/trec/qrels.adhoc.351-400.txt.gz'), data_path('formats/genomics/qrels-2005.txt.gz')):
+        expected = pd.read_csv(path, sep=r'\s+', header=None, usecols=[0, 2, 3], dtype={0: str, 2: str})
+        assert read_qrels(path).to_numpy().tolist() == expected.to_numpy().tolist()
+    topics = read_topics(data_path('formats/genomics/topics-2005.txt'))
+    assert topics['qid'].tolist() == [str(number) for number in range(100, 150)]
