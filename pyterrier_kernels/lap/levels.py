@@ -1,0 +1,156 @@
+"""Scoring documents against one query at each level of the pyramid."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.lap.graph import TermSmoothers
+from pyterrier_kernels.lap.matching import MAX, MEAN, POINTS, Rule, match
+from pyterrier_kernels.lap.spatial import Code, binary_code, gaussian_taps, interpolation, smooth, window_words
+
+POOLINGS = {'points': POINTS, 'sum': MEAN, 'max': MAX, 'global': MAX}
+
+PIVOT_SLOPE = 0.7
+
+
+class Level(NamedTuple):
+    """A level's name, and its scales along positions and across terms."""
+
+    name: str
+    spatial: float
+    semantic: float
+
+
+BAG_OF_WORDS = Level('bow', math.inf, 0.0)
+
+
+def level_at(scale: float) -> Level:
+    """The level with one scale on both axes."""
+    return Level(f'scale_{scale:g}', float(scale), float(scale))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The parameters of ``LaP`` that decide a level's scores."""
+
+    matching: str
+    divergence: str
+    semantic: str | None
+    neighbour_weight: float
+    background: str
+    smoothing: float
+    term_weights: str | None
+    lead: float
+
+
+def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """A positions-by-``terms`` code in which each term has its weight.
+
+    A term's weight is shared among its places in ``sequence``. A term that an expander added has none, and lies
+    evenly along the query.
+
+    >>> query_code(np.array([7, 5]), np.array([5, 7, 9]), np.array([0.5, 0.3, 0.2])).toarray()
+    array([[0. , 0.3, 0.1],
+           [0.5, 0. , 0.1]])
+    """
+    column_of = {term: column for column, term in enumerate(terms.tolist())}
+    placed = np.array([column_of[term] for term in sequence.tolist() if term in column_of], np.int64)
+    length = max(len(placed), 1)
+    counts = np.bincount(placed, minlength=len(terms))
+    columns = np.tile(np.flatnonzero(counts == 0), (length, 1))
+    if len(placed):
+        columns = np.column_stack([placed, columns])
+    values = (weights / np.where(counts, counts, length))[columns]
+    indptr = np.arange(length + 1) * columns.shape[1]
+    return sparse.csr_array((values.ravel(), columns.ravel(), indptr), shape=(length, len(terms)))
+
+
+class _Codes(NamedTuple):
+    """The query and the documents, smoothed across terms and cut down to the terms of the query's code."""
+
+    terms: np.ndarray
+    query: Code
+    documents: sparse.csr_array
+
+
+class LevelScorer:
+    """One query and its documents, which are ``tokens`` cut at ``offsets``."""
+
+    def __init__(
+        self,
+        corpus: Corpus,
+        smoothers: TermSmoothers,
+        settings: Settings,
+        query: tuple[np.ndarray, np.ndarray, np.ndarray],
+        documents: tuple[np.ndarray, np.ndarray],
+    ):
+        self._corpus, self._smoothers, self._settings = corpus, smoothers, settings
+        sequence, self._terms, weights = query
+        self._query = query_code(sequence, self._terms, weights * self._importance())
+        self._tokens, self._offsets = documents
+        self._lengths = np.diff(self._offsets)
+        self._codes: dict[float, _Codes] = {}
+        self.query_length = self._query.shape[0]
+
+    def score(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
+        """Each document's score, and the position among its words of the centre of its best match."""
+        settings, whole = self._settings, math.isinf(level.spatial)
+        terms, query, documents = self._smoothed_across_terms(level.semantic)
+        lengths, offsets = self._lengths, self._offsets
+        if not whole and settings.matching != 'points':
+            longer = np.maximum(lengths, self.query_length) if settings.matching != 'global' else self.query_length
+            lengths = np.where(lengths > 0, longer, 0)
+            documents, offsets = interpolation(self._lengths, lengths) @ documents, np.append(0, np.cumsum(lengths))
+        stretch = np.maximum(self._lengths, 1) / np.maximum(lengths, 1)
+
+        longest = max(int(lengths.max()), self.query_length)
+        # As in an image pyramid, interest points are sought on a grid that is as coarse as the level.
+        step = int(min(max(level.spatial, 1), longest)) if whole or settings.matching == 'points' else 1
+        taps = gaussian_taps(level.spatial, longest)
+        query = smooth(query, 0, self.query_length, taps, step, np.full(len(terms), -1))
+        term_floors, document_floors, mass = self._background(terms, window_words(level.spatial) * stretch)
+        query.values[:] *= mass * (len(query.indptr) - 1) / query.values.sum()
+        rule = Rule(
+            POOLINGS[settings.matching], settings.divergence == 'js', step, 0.0 if whole else float(settings.lead)
+        )
+        scores, centres = match(query, Code.of(documents), offsets, taps, term_floors, document_floors, rule)
+        return scores / mass, centres * stretch
+
+    def _importance(self) -> np.ndarray:
+        """The weight of each query term's node in Eq. 7. A word that repeats within its documents is about them."""
+        corpus, terms, kind = self._corpus, self._terms, self._settings.term_weights
+        if kind is None:
+            return np.ones(len(terms))
+        repeats = (corpus.collection_frequency[terms] + 1) / (corpus.document_frequency[terms] + 1)
+        return corpus.idf[terms] * (repeats if kind == 'bursty' else 1)
+
+    def _background(self, terms: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The floors of the terms and of the documents, and the mass of a column together with its background."""
+        corpus, kind, smoothing = self._corpus, self._settings.background, self._settings.smoothing
+        if kind == 'pivoted':
+            seen = np.minimum(np.maximum(self._lengths, 1), window)
+            usual = np.minimum(corpus.num_tokens / corpus.num_documents, window)
+            return np.full(len(terms), float(smoothing)), (1 - PIVOT_SLOPE) / seen + PIVOT_SLOPE / usual, 1.0
+        uniform = np.full(len(terms), 1 / corpus.num_terms)
+        shares = uniform if kind == 'uniform' else corpus.collection_frequency[terms] / corpus.num_tokens
+        return smoothing * shares, np.ones(len(window)), 1 + smoothing
+
+    def _smoothed_across_terms(self, scale: float) -> _Codes:
+        kind = self._settings.semantic
+        scale = 0.0 if kind is None else math.inf if kind == 'neighbours' and scale > 0 else scale
+        if scale not in self._codes:
+            terms, query = self._terms, self._query
+            if kind == 'gaussian' and scale > 0:
+                spread = query @ self._smoothers.spread(scale)[terms]
+                terms = np.unique(spread.indices)
+                query, sources = spread[:, terms], self._smoothers.gathered(scale)[terms]
+            else:
+                sources = binary_code(terms, self._corpus.num_terms)
+                if scale > 0:
+                    sources = sources + self._settings.neighbour_weight * self._smoothers.means()[terms]
+            self._codes[scale] = _Codes(terms, Code.of(query), sources.T.tocsr()[self._tokens])
+        return self._codes[scale]

@@ -1,0 +1,241 @@
+"""Reranking with multi-scale language models."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyterrier as pt
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.lap.graph import TermSmoothers, graph_source
+from pyterrier_kernels.lap.levels import BAG_OF_WORDS, POOLINGS, Level, LevelScorer, Settings, level_at
+from pyterrier_kernels.lap.passages import passages
+from pyterrier_kernels.lap.spatial import check_scales
+from pyterrier_kernels.lap.weights import margin_weights, pair_margins, read_weights, weights_in_order, write_weights
+from pyterrier_kernels.limits import MAX_QUERY_WORDS
+from pyterrier_kernels.plumbing.candidates import Candidates
+from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_number
+from pyterrier_kernels.plumbing.queries import Query
+from pyterrier_kernels.plumbing.reranker import Reranker, Scored
+from pyterrier_kernels.plumbing.scores import standardise
+
+_PAPER = {
+    'matching': 'sum',
+    'scales': (0, 1, 2, 4, math.inf),
+    'semantic': 'gaussian',
+    'background': 'uniform',
+    'smoothing': 1.0,
+    'term_weights': None,
+    'lead': 0.0,
+    'first_stage': False,
+    'weights': 'equal',
+}
+_BUILT_IN_WEIGHTS = {'first_stage': 0.25, 'bow': 0.1, 'scale_inf': 0.9}  # the finite scales share a weight of 1
+_PASSAGE_SCALE = 4
+
+
+class LaP(Reranker, pt.Estimator):
+    """Reranks by matching the language pyramids of the query and each document (Yang and Zha, CIKM 2010).
+
+    Each level's scores are standardised within the query, and the new score is their weighted sum.
+
+    Args:
+        index: a :class:`KernelIndex`, or its path.
+        matching: ``'points'`` matches each part of the query at the document's interest points; ``'sum'`` and
+            ``'max'`` slide the query along it; ``'global'`` resizes it to the query's length.
+        divergence: ``'kl'`` or ``'js'``.
+        scales: the σ of each level, in words. ``math.inf`` is the whole document. A bag-of-words level is added.
+        semantic: ``'neighbours'`` adds to each of a document's terms the mean of its neighbours; ``'gaussian'`` is
+            the paper's kernel, on both codes and at each level's own scale; ``None`` smooths only along positions.
+        graph: a :class:`SemanticGraph` or another index; by default, this index's mutual information.
+        neighbours: how many neighbours a term has (k).
+        neighbour_weight: what their mean counts beside the term itself, for ``semantic='neighbours'``.
+        background: what every cell is raised by. ``'uniform'`` and ``'collection'`` are distributions over terms;
+            ``'pivoted'`` is a pseudo-count that grows with the number of words in view.
+        smoothing: the mass of that distribution (η), or the pseudo-count.
+        term_weights: ``'idf'``, ``'bursty'`` (idf times the mean count in the documents that hold the term) or
+            ``None``. They multiply the query's own weights.
+        lead: how much more a match counts at the start of a document.
+        first_stage: whether the incoming score is a level too.
+        weights: a dict from names in :attr:`levels` to weights, ``'equal'``, or ``None`` for the built-in ones.
+        features: whether to append the standardised level scores to the column ``features``.
+        depth: how many documents to rerank for each query, or ``None`` for all.
+        verbose: whether to show a progress bar.
+
+    Attributes:
+        weights_: the weights from :meth:`fit` or :meth:`load_weights`, which override ``weights``; else ``None``.
+    """
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        matching: Literal['points', 'sum', 'max', 'global'] = 'points',
+        divergence: Literal['kl', 'js'] = 'kl',
+        scales: Sequence[float] = (2, 4, 8, math.inf),
+        semantic: Literal['neighbours', 'gaussian'] | None = 'neighbours',
+        graph: Any = None,
+        neighbours: int = 50,
+        neighbour_weight: float = 2.5,
+        background: Literal['pivoted', 'uniform', 'collection'] = 'pivoted',
+        smoothing: float = 0.12,
+        term_weights: Literal['bursty', 'idf'] | None = 'bursty',
+        lead: float = 0.5,
+        first_stage: bool = True,
+        weights: Mapping[str, float] | Literal['equal'] | None = None,
+        features: bool = False,
+        depth: int | None = 100,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.matching = matching
+        self.divergence = divergence
+        self.scales = scales
+        self.semantic = semantic
+        self.graph = None if graph is None else graph_source(graph)
+        self.neighbours = neighbours
+        self.neighbour_weight = neighbour_weight
+        self.background = background
+        self.smoothing = smoothing
+        self.term_weights = term_weights
+        self.lead = lead
+        self.first_stage = first_stage
+        self.weights = weights
+        self.features = features
+        self.depth = depth
+        self.verbose = verbose
+        self.weights_: dict[str, float] | None = None
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, **overrides: Any) -> 'LaP':
+        """The published model, with a sliding window and the sum. Its levels weigh the same until it is fitted."""
+        return cls(index, **{**_PAPER, **overrides})
+
+    @property
+    def levels(self) -> list[str]:
+        """The names of the levels, in the order of ``features``."""
+        return ['first_stage'] * bool(self.first_stage) + [level.name for level in self._pyramid()]
+
+    def level_weights(self) -> dict[str, float]:
+        """The weight of each level, as it would be used now."""
+        names, weights = self.levels, self.weights if self.weights_ is None else self.weights_
+        if weights is None:
+            finite = sum(map(math.isfinite, self.scales))
+            weights = {name: _BUILT_IN_WEIGHTS.get(name) or 1 / finite for name in names}
+        elif isinstance(weights, str) and weights == 'equal':
+            weights = dict.fromkeys(names, len(names) ** -0.5)
+        return dict(zip(names, weights_in_order(weights, names).tolist(), strict=True))
+
+    def fit(
+        self,
+        results: pd.DataFrame,
+        qrels: pd.DataFrame,
+        validation_results: pd.DataFrame | None = None,
+        validation_qrels: pd.DataFrame | None = None,
+    ) -> 'LaP':
+        """Learn the weights by Eq. 13, from the best ``depth`` documents. Any label above 0 means relevant.
+
+        The solution has a closed form and nothing to tune, so the validation data are not used.
+        """
+        if missing := {'qid', 'docno', 'label'} - set(qrels.columns):
+            raise InputError(f'The judgments lack the column {min(missing)!r}. Give them qid, docno and label.')
+        positive = qrels[pd.to_numeric(qrels['label'], errors='coerce') > 0]
+        judged = set(zip(map(str, positive['qid']), map(str, positive['docno']), strict=True))
+        margins = []
+        for query, candidates in self._candidates(results):
+            relevant = np.array([(query.qid, docno) in judged for docno in candidates.docnos])
+            if relevant.any() and not relevant.all() and (scores := self._level_scores(query, candidates)) is not None:
+                margins.append(pair_margins(scores, relevant))
+        if not margins:
+            raise InputError(
+                'No query has both a relevant and another document among its results. '
+                'Check that the judgments are for these queries and documents.'
+            )
+        self.weights_ = dict(zip(self.levels, margin_weights(np.sum(margins, axis=0)).tolist(), strict=True))
+        return self
+
+    def save_weights(self, path: str | os.PathLike[str]) -> None:
+        """Write :meth:`level_weights` as JSON."""
+        write_weights(path, self.level_weights())
+
+    def load_weights(self, path: str | os.PathLike[str]) -> 'LaP':
+        """Use the weights that :meth:`save_weights` wrote, as if they had just been learned."""
+        weights = read_weights(path)
+        self.weights_ = dict(zip(self.levels, weights_in_order(weights, self.levels).tolist(), strict=True))
+        return self
+
+    def explain(self, results: pd.DataFrame) -> pd.DataFrame:
+        """The reranked documents, best first, each with its ``score``, every level's part of it, and its ``passage``.
+
+        The passage is the stretch of the text that matches the query best. Queries with no known word are left out.
+        """
+        rows = []
+        for query, candidates in self._candidates(results):
+            if (scores := self._level_scores(query, candidates)) is not None:
+                weights = np.array(list(self.level_weights().values()))
+                totals, found = scores @ weights, self._passages(query, candidates)
+                for place in np.argsort(-totals, kind='stable'):
+                    rows.append(
+                        [query.qid, candidates.docnos[place], totals[place], *scores[place] * weights, found[place]]
+                    )
+        return pd.DataFrame(rows, columns=['qid', 'docno', 'score', *self.levels, 'passage'])
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice('matching', self.matching, POOLINGS)
+        check_choice('divergence', self.divergence, ['kl', 'js'])
+        check_choice('semantic', self.semantic, ['neighbours', 'gaussian', None])
+        check_choice('background', self.background, ['pivoted', 'uniform', 'collection'])
+        check_choice('term_weights', self.term_weights, ['bursty', 'idf', None])
+        check_scales(self.scales)
+        check_count('neighbours', self.neighbours)
+        check_number('neighbour_weight', self.neighbour_weight, high=1e6)
+        check_number('smoothing', self.smoothing, low=1e-9, high=1e9)
+        check_number('lead', self.lead, high=1e6)
+        self.level_weights()
+
+    def _pyramid(self) -> list[Level]:
+        return [BAG_OF_WORDS, *map(level_at, self.scales)]
+
+    def _feature_count(self) -> int:
+        return len(self.levels) if self.features else 0
+
+    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
+        scores = self._level_scores(query, candidates)
+        return None if scores is None else Scored(scores @ np.array(list(self.level_weights().values())), scores)
+
+    def _level_scores(self, query: Query, candidates: Candidates) -> np.ndarray | None:
+        if any(map(math.isfinite, self.scales)):
+            candidates.corpus.require_text('LaP', 'the order of words')
+        if not (query.ids >= 0).any():
+            return None
+        scorer = self._scorer(query, candidates)
+        columns = [candidates.scores] * bool(self.first_stage) + [scorer.score(level)[0] for level in self._pyramid()]
+        return standardise(np.column_stack(columns))
+
+    def _scorer(self, query: Query, candidates: Candidates, **changes: Any) -> LevelScorer:
+        corpus = candidates.corpus
+        settings = Settings(
+            **{field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)} | changes
+        )
+        words = (corpus.encode(query.text)[:MAX_QUERY_WORDS], *query.known())
+        return LevelScorer(
+            corpus, TermSmoothers(corpus, self.graph, self.neighbours), settings, words, candidates.tokens
+        )
+
+    def _passages(self, query: Query, candidates: Candidates) -> list[str]:
+        if not candidates.corpus.has_text:
+            return [''] * len(candidates)
+        # Global matching has no best place, and a bonus for the lead would only show titles.
+        scorer = self._scorer(query, candidates, matching='points' if self.matching == 'points' else 'max', lead=0.0)
+        centres = scorer.score(level_at(_PASSAGE_SCALE))[1]
+        return passages(candidates.corpus, candidates.texts(), centres, 2 * _PASSAGE_SCALE)
+
+    def __repr__(self) -> str:
+        return super().__repr__() + ('' if self.weights_ is None else f' fitted to {self.weights_}')

@@ -1,0 +1,132 @@
+"""Smoothing and resizing along the positions of a text.
+
+A code is stored as the transpose of the paper's matrix: a sparse row for each position, holding its terms.
+"""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from pyterrier_kernels.errors import InputError
+
+REACH = 3  # Gaussians are cut at this many standard deviations
+
+
+class Code(NamedTuple):
+    """Compressed rows in the fixed types that compiled code takes."""
+
+    indptr: np.ndarray
+    terms: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> 'Code':
+        """A copy of a positions-by-terms matrix."""
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float64))
+
+    def matrix(self, num_terms: int) -> sparse.csr_array:
+        """The positions-by-terms matrix."""
+        return sparse.csr_array((self.values, self.terms, self.indptr), shape=(len(self.indptr) - 1, num_terms))
+
+
+def check_scales(scales: Any) -> None:
+    """Require a sequence of distinct scales, each from 0 to infinity."""
+    listed = isinstance(scales, Sequence | np.ndarray) and not isinstance(scales, str)
+    valid = listed and all(isinstance(scale, numbers.Real) and float(scale) >= 0 for scale in scales)
+    if not valid or len({f'{scale:g}' for scale in scales}) < len(scales):
+        raise InputError(f'scales is {scales!r}. Use distinct numbers of at least 0, such as (2, 4, 8, math.inf).')
+
+
+def binary_code(tokens: np.ndarray, num_terms: int) -> sparse.csr_array:
+    """The unsmoothed code of a text: a one for the term at each position."""
+    return sparse.csr_array((np.ones(len(tokens)), tokens, np.arange(len(tokens) + 1)), shape=(len(tokens), num_terms))
+
+
+def gaussian_taps(scale: float, longest: int) -> np.ndarray:
+    """The weight of a word 0, 1, 2... positions away, in texts of up to ``longest`` words.
+
+    >>> gaussian_taps(1, 100).round(2)
+    array([1.  , 0.61, 0.14, 0.01])
+    """
+    distances = np.arange(int(min(REACH * scale, max(longest - 1, 0))) + 1)
+    return np.exp(-0.5 * (distances / scale) ** 2) if scale > 0 else np.ones(1)
+
+
+def window_words(scale: float) -> float:
+    """How many words a Gaussian takes in, in effect: its area over its height."""
+    return max(1.0, math.sqrt(2 * math.pi) * scale)
+
+
+@numba.njit(cache=True, nogil=True)
+def smooth(code: Code, start: int, stop: int, taps: np.ndarray, step: int, cell_of: np.ndarray) -> Code:
+    """Eq. 6 at every ``step``-th of the positions ``start`` to ``stop``, which hold one text.
+
+    Each result is a weighted mean, so a position near an end has as much mass as any other. ``cell_of`` is scratch
+    space with a -1 for each term, and is left so.
+    """
+    reach = len(taps) - 1
+    columns = (stop - start + step - 1) // step
+    room = 0
+    for centre in range(start, stop, step):
+        room += min(len(cell_of), code.indptr[min(stop, centre + reach + 1)] - code.indptr[max(start, centre - reach)])
+    indptr, terms, values = np.zeros(columns + 1, np.int64), np.empty(room, np.int64), np.zeros(room)
+    size = 0
+    for column in range(columns):
+        centre, total = start + column * step, 0.0
+        for position in range(max(start, centre - reach), min(stop, centre + reach + 1)):
+            tap = taps[abs(position - centre)]
+            total += tap
+            for entry in range(code.indptr[position], code.indptr[position + 1]):
+                term = code.terms[entry]
+                if cell_of[term] < 0:
+                    cell_of[term], terms[size] = size, term
+                    size += 1
+                values[cell_of[term]] += tap * code.values[entry]
+        for cell in range(indptr[column], size):
+            values[cell] /= total
+            cell_of[terms[cell]] = -1
+        indptr[column + 1] = size
+    return Code(indptr, terms[:size], values[:size])
+
+
+def smooth_text(code: sparse.csr_array, scale: float) -> sparse.csr_array:
+    """One text's code, smoothed at every position."""
+    length, num_terms = code.shape
+    if math.isinf(scale):  # every position is the same, so one is computed
+        mean = sparse.csr_array(np.full((1, length), 1 / max(length, 1))) @ code
+        return mean[np.zeros(length, np.int64)]
+    return smooth(Code.of(code), 0, length, gaussian_taps(scale, length), 1, np.full(num_terms, -1)).matrix(num_terms)
+
+
+def interpolation(lengths: np.ndarray, new_lengths: np.ndarray) -> sparse.csr_array:
+    """The matrix that resizes texts laid end to end, by linear interpolation.
+
+    When a text shrinks the triangle widens, as in image libraries, so that no word falls between two samples.
+
+    >>> interpolation(np.array([2]), np.array([4])).toarray()
+    array([[1.  , 0.  ],
+           [0.75, 0.25],
+           [0.25, 0.75],
+           [0.  , 1.  ]])
+    """
+    text = np.repeat(np.arange(len(lengths)), new_lengths)
+    stretch = lengths[text] / new_lengths[text]
+    centres = (_count_within(new_lengths) + 0.5) * stretch - 0.5
+    radii = np.maximum(stretch, 1)
+    first = np.maximum(np.floor(centres - radii) + 1, 0).astype(np.int64)
+    sizes = np.minimum(np.ceil(centres + radii), lengths[text]).astype(np.int64) - first
+    row = np.repeat(np.arange(len(text)), sizes)
+    sources = first[row] + _count_within(sizes)
+    weights = np.maximum(1 - np.abs(sources - centres[row]) / radii[row], 0)
+    weights /= np.bincount(row, weights, len(text))[row]
+    starts = np.cumsum(lengths) - lengths
+    return sparse.csr_array((weights, (row, starts[text[row]] + sources)), shape=(len(text), int(lengths.sum())))
+
+
+def _count_within(sizes: np.ndarray) -> np.ndarray:
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
