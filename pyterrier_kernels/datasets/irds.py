@@ -78,8 +78,9 @@ class IrDataset(Source):
                 raise MissingFileError(f'{self.name} lacks {file.path}. {file.origin or "Put it there."}')
 
     def is_available(self) -> bool:
-        """Whether every file is on disk."""
-        return all(file.present for part in self.parts for file in self._files(part))
+        """Whether every file is on disk. A part whose files cannot be traced counts as absent."""
+        needed = [self._files(part) for part in self.parts]
+        return bool(needed) and all(files and all(file.present for file in files) for files in needed)
 
     def _holders(self, part: str) -> list[Any]:
         return self._datasets[:1] if part == 'docs' else self._datasets

@@ -206,17 +206,18 @@ _DISKS12 = (
 )
 
 
-def _disks12(home, sample):
+def _disks12(home, sample, qid=None):
     """Half of the documents are of the Wall Street Journal of 1990."""
     folder = home / 'disks12'
-    sample = sample.renamed(lambda n: f'{_DISKS12[n // 6 % 2 and 1 + n % 9][1]}-{n:04}', _yearly(51, 3))
+    sample = sample.renamed(lambda n: f'{_DISKS12[n // 6 % 2 and 1 + n % 9][1]}-{n:04}', qid or _yearly(51, 3))
     documents = sample.documents.items()
     for number, (path, prefix, headline) in enumerate(_DISKS12):
         _write(folder / path, _news([doc for doc in documents if doc[0].startswith(f'{prefix}-')], headline))
         _write(folder / f'disk{1 + number % 2}/dtds/{prefix[:2].lower()}.dtd', '<!ELEMENT DOC - - ANY>\n')
     archives = ('51-100.disk1.disk2.parts1-5', '101-150.disk1.disk2.parts1-5', '151-200.201-250.disks1-3.all')
-    for archive, part in zip(archives, _years(sample, 3), strict=True):
+    for archive, first in zip(archives, (51, 101, 151), strict=True):
         numbers = archive.split('.')[0]
+        part = sample.only([qid for qid in sample.topics if first <= int(qid) < first + 50])
         _write(folder / f'topics.{numbers}.gz', _tipster_topics(part))
         later = {'qrels.201-250.disk2.disk3': '201 0 AP880212-0001 1\n'} if numbers == '151-200' else {}
         _write_tar(folder / f'qrels.{archive}.tar.gz', _qrels_parts(part, f'qrels.{numbers}.disk1.disk2') | later)
@@ -224,7 +225,7 @@ def _disks12(home, sample):
 
 
 def _wsj90(home, sample):
-    sample = _years(_disks12(home, sample), 3)[1]
+    sample = _disks12(home, sample, lambda n: 101 + n)
     documents = {docno: fields for docno, fields in sample.documents.items() if docno.startswith('WSJ90')}
     return Sample(documents, sample.topics, {pair: n for pair, n in sample.qrels.items() if pair[1] in documents})
 

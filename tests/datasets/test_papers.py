@@ -84,7 +84,7 @@ def test_absent_borrowed_collections_are_reported_without_a_download(tmp_path):
     code = """
 import sys
 from pyterrier_kernels.datasets import is_available, load_collection
-assert not any(is_available(name) for name in [*sys.argv[1:], 'irds:vaswani'])
+assert not any(is_available(name) for name in [*sys.argv[1:], 'irds:vaswani', 'irds:natural-questions'])
 for name in ('kernels:trec8', 'kernels:gov2'):
     try:
         load_collection(name)
