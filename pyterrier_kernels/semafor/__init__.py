@@ -1,0 +1,25 @@
+"""SemaFor: documents as semantic spanning forests (Tsatsaronis, Varlamis and Nørvåg, 2012)."""
+
+from pyterrier_kernels.semafor.relatedness import (
+    EmbeddingRelatedness,
+    FallbackRelatedness,
+    Relatedness,
+    Term,
+    word_relatedness,
+)
+from pyterrier_kernels.semafor.reranker import SemaFor
+from pyterrier_kernels.semafor.score_smoothing import ScoreSmoothing
+from pyterrier_kernels.semafor.text_forest import Forest
+from pyterrier_kernels.semafor.wordnet_relatedness import WordNetRelatedness
+
+__all__ = [
+    'EmbeddingRelatedness',
+    'FallbackRelatedness',
+    'Forest',
+    'Relatedness',
+    'ScoreSmoothing',
+    'SemaFor',
+    'Term',
+    'WordNetRelatedness',
+    'word_relatedness',
+]

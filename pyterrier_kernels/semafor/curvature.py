@@ -1,0 +1,64 @@
+"""Trees as sets of sectional curvatures (Algorithm 2), and the Hausdorff distance between them (Eq. 10 and 11)."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+LINKAGES: dict[str, Callable[[np.ndarray], Any]] = {'single': np.min, 'complete': np.max, 'average': np.mean}
+PAIRS = ('all', 'edges')
+
+
+def heat_distances(parents: np.ndarray, strengths: np.ndarray, time: float) -> np.ndarray:
+    """The distance of each two nodes of a tree in its heat kernel's embedding (Eq. 1 to 7).
+
+    An edge weighs 1 / relatedness, as in the paper.
+    """
+    weights = np.zeros((len(parents), len(parents)))
+    weights[np.arange(1, len(parents)), parents[1:]] = 1 / strengths[1:].astype(float)
+    weights += weights.T
+    scale = 1 / np.sqrt(weights.sum(axis=1))
+    eigenvalues, eigenvectors = np.linalg.eigh(np.eye(len(parents)) - weights * np.outer(scale, scale))
+    heat = (eigenvectors * np.exp(-time * eigenvalues)) @ eigenvectors.T
+    return np.sqrt(np.maximum(heat.diagonal() + heat.diagonal()[:, None] - 2 * heat, 0))
+
+
+def hop_counts(parents: np.ndarray) -> np.ndarray:
+    """The number of edges between each two nodes of a tree, which is what Eq. 8 comes to.
+
+    >>> hop_counts(np.array([0, 0, 0, 1]))[3]
+    array([2., 1., 3., 0.])
+    """
+    hops = np.zeros((len(parents), len(parents)))
+    for node in range(1, len(parents)):
+        hops[node, :node] = hops[:node, node] = hops[parents[node], :node] + 1
+    return hops
+
+
+def curvatures(parents: np.ndarray, strengths: np.ndarray, time: float, pairs: str) -> np.ndarray:
+    """The sorted curvatures (Eq. 9) of all pairs of a tree's nodes, or of its edges.
+
+    Where the chord is longer than the path, Eq. 9 has no real value, and the curvature is 0.
+    """
+    cells = np.triu_indices(len(parents), 1) if pairs == 'all' else (np.arange(1, len(parents)), parents[1:])
+    path, chord = hop_counts(parents)[cells], heat_distances(parents, strengths, time)[cells]
+    return np.sort(2 * np.sqrt(6 * np.maximum(path - chord, 0)) / path**1.5)
+
+
+def hausdorff(first: np.ndarray, second: np.ndarray) -> float:
+    """The furthest that a value of ``first`` lies from all those of ``second``, which is sorted (Eq. 10).
+
+    >>> hausdorff(np.array([1.0, 5.0]), np.array([0.0, 2.0])), hausdorff(np.array([0.0, 2.0]), np.array([1.0, 5.0]))
+    (3.0, 1.0)
+    """
+    above = np.minimum(np.searchsorted(second, first), len(second) - 1)
+    return float(np.minimum(np.abs(second[above] - first), np.abs(second[np.maximum(above - 1, 0)] - first)).max())
+
+
+def forest_distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray], linkage: str) -> float:
+    """The distance from one forest's trees to another's (Eq. 11): 0 if they are the same, infinite if one has none."""
+    if not first or not second:
+        return np.inf
+    if len(first) == len(second) and all(map(np.array_equal, first, second)):
+        return 0.0
+    return float(LINKAGES[linkage](np.array([hausdorff(one, other) for one in first for other in second])))

@@ -1,0 +1,199 @@
+"""SemaFor as a transformer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.plumbing.candidates import Candidates
+from pyterrier_kernels.plumbing.parameters import check_choice, check_number
+from pyterrier_kernels.plumbing.queries import Query
+from pyterrier_kernels.plumbing.reranker import Reranker, Scored
+from pyterrier_kernels.plumbing.scores import standardise
+from pyterrier_kernels.semafor.concept_match import ConceptMatch
+from pyterrier_kernels.semafor.curvature import forest_distance
+from pyterrier_kernels.semafor.index_forests import build_forests, candidate_forests
+from pyterrier_kernels.semafor.published import TaggedForests, tree_curvatures
+from pyterrier_kernels.semafor.relatedness import FallbackRelatedness, Relatedness, Term
+from pyterrier_kernels.semafor.score_smoothing import word_vectors
+from pyterrier_kernels.semafor.settings import check_comparison, choose_measure
+from pyterrier_kernels.semafor.smoothing import check_smoothing, neighbour_graph, smooth
+from pyterrier_kernels.semafor.tagging import Tagger
+from pyterrier_kernels.semafor.term_graph import TermGraph
+from pyterrier_kernels.semafor.text_forest import Forest
+
+# The paper gives identical forests "a very large positive constant".
+_LEAST_DISTANCE = 1e-9
+_EXPLANATIONS = {
+    'concepts': ['concept', 'matched', 'tree', 'mentions', 'contribution'],
+    'curvatures': ['trees', 'curvatures', 'distance'],
+}
+
+
+class SemaFor(Reranker):
+    """Reranks by the documents' semantic spanning forests, whose trees join the words that are related in meaning.
+
+    Each of the query's concepts joins the nearest tree of each document, and counts the mentions in that tree. What
+    this says beyond the plain words is added to the first-stage score, and the result is smoothed over documents with
+    like forests. Reads ``qid``, ``query``, ``docno`` and ``score``; rewrites ``score`` and ``rank``.
+
+    After Tsatsaronis, Varlamis and Nørvåg, "SemaFor: Semantic Document Indexing using Semantic Forests", CIKM 2012.
+    :meth:`paper` gives the published form.
+
+    Args:
+        index: a :class:`KernelIndex`, a Terrier or PISA index, or the path of one.
+        relatedness: ``'wordnet'``, a :class:`Relatedness`, or ``None`` to relate each word only to itself.
+        comparison: ``'concepts'``, or the paper's ``'curvatures'``, which sees only the shapes of the trees.
+        weight: the weight of the comparison beside the first-stage score, or ``None`` to rank by it alone.
+        related_weight: what a use of a synonym is worth beside a use of the word itself.
+        topicality: how strongly to favour the concepts that the candidates repeat; 0 for not at all.
+        use_forests: whether a concept counts its whole tree, or only the nearest word.
+        smoothing: the share of a score that comes from like documents, as in :class:`ScoreSmoothing`.
+        neighbours: as in :class:`ScoreSmoothing`.
+        sharpness: as in :class:`ScoreSmoothing`.
+        time: for curvatures, the heat kernel's t.
+        linkage: for curvatures, ``'single'``, ``'complete'`` or ``'average'`` link between two forests' trees.
+        pairs: for curvatures, whether ``'all'`` pairs of a tree's nodes have one, or only its ``'edges'``.
+        tagger: for curvatures, a function from a text to pairs of a word and its Penn Treebank tag.
+        depth: how many documents to rerank, or ``None`` for all.
+        verbose: whether to show progress.
+    """
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        relatedness: Relatedness | str | None = 'wordnet',
+        comparison: str = 'concepts',
+        weight: float | None = 1.0,
+        related_weight: float = 0.35,
+        topicality: float = 0.5,
+        use_forests: bool = True,
+        smoothing: float = 0.75,
+        neighbours: int = 10,
+        sharpness: float = 3.0,
+        time: float = 1.0,
+        linkage: str = 'average',
+        pairs: str = 'all',
+        tagger: Tagger | None = None,
+        depth: int | None = 100,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.relatedness = relatedness
+        self.comparison = comparison
+        self.weight = weight
+        self.related_weight = related_weight
+        self.topicality = topicality
+        self.use_forests = use_forests
+        self.smoothing = smoothing
+        self.neighbours = neighbours
+        self.sharpness = sharpness
+        self.time = time
+        self.linkage = linkage
+        self.pairs = pairs
+        self.tagger = tagger
+        self.depth = depth
+        self.verbose = verbose
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, *, wikipedia: Relatedness | None = None, **overrides: Any) -> 'SemaFor':
+        """The published method: documents ranked by the inverse Hausdorff distance of their curvatures to the query's.
+
+        Args:
+            index: as for the class. It must hold the documents' text.
+            wikipedia: a :class:`WikipediaRelatedness`, for the terms that WordNet lacks.
+            overrides: any parameter of the class.
+        """
+        settings: dict[str, Any] = {'comparison': 'curvatures', 'weight': None, 'smoothing': 0.0, **overrides}
+        if wikipedia is not None:
+            preferred = choose_measure(settings.get('relatedness', 'wordnet'), settings['comparison'])
+            settings['relatedness'] = wikipedia if preferred is None else FallbackRelatedness(preferred, wikipedia)
+        return cls(index, **settings)
+
+    def build(self, *, n_jobs: int | None = None) -> 'SemaFor':
+        """Grow the forests of the whole index now, in shards, and store them. The bytes do not depend on ``n_jobs``."""
+        corpus = self._open()
+        if self.comparison == 'concepts':
+            build_forests(corpus, self._term_graph(corpus), n_jobs)
+        else:
+            self._tagged(corpus).build(corpus, n_jobs)
+        return self
+
+    def forest(self, docno: str) -> Forest:
+        """The forest of one of the index's documents."""
+        corpus = self._open()
+        docids = corpus.docids([str(docno)])
+        if docids[0] < 0:
+            raise corpus.missing_document(docno, 'For a text of your own, use semantic_forest(text).')
+        candidates = Candidates(corpus, [docno], np.zeros(1), docids, {})
+        if self.comparison == 'curvatures':
+            return self._tagged(corpus).of_candidates(candidates, [0])[0]
+        return Forest.at(candidate_forests(candidates, self._term_graph(corpus)), 0, lambda i: Term(corpus.words[i]))
+
+    def explain(self, results: pd.DataFrame) -> pd.DataFrame:
+        """Why each document matches, before smoothing.
+
+        For concepts, a row for each ``concept`` of the query that a document mentions, with the word that it
+        ``matched``, that word's ``tree``, the ``mentions`` that it gathers and its ``contribution`` to the match.
+        For curvatures, a row for each document, with its number of ``trees`` and of ``curvatures``, and ``distance``.
+        """
+        rows: list[tuple] = []
+        for query, candidates in self._candidates(results):
+            if self.comparison == 'concepts':
+                match = self._match(query, candidates)
+                for place, docno in enumerate(candidates.docnos):
+                    rows += [(query.qid, docno, *row) for row in match.describe(place)]
+            else:
+                forests = self._tagged(candidates.corpus).curvatures_of(candidates, self.time, self.pairs)
+                columns = zip(candidates.docnos, forests, self._distances(query, candidates), strict=True)
+                rows += [(query.qid, docno, len(trees), sum(map(len, trees)), far) for docno, trees, far in columns]
+        return pd.DataFrame(rows, columns=['qid', 'docno', *_EXPLANATIONS[self.comparison]])
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_comparison(self.comparison, self.time, self.linkage, self.pairs, self.tagger)
+        check_smoothing(self.smoothing, self.neighbours, self.sharpness)
+        check_number('weight', 0 if self.weight is None else self.weight, high=1e6)
+        check_number('related_weight', self.related_weight, high=1)
+        check_number('topicality', self.topicality, high=10)
+        check_choice('use_forests', self.use_forests, (True, False))
+        choose_measure(self.relatedness, self.comparison)
+
+    def _term_graph(self, corpus: Corpus) -> TermGraph:
+        return TermGraph.of(corpus, choose_measure(self.relatedness, self.comparison))
+
+    def _tagged(self, corpus: Corpus) -> TaggedForests:
+        corpus.require_text('The published form of SemaFor')
+        measure = choose_measure(self.relatedness, self.comparison)
+        return TaggedForests(measure, self.tagger, corpus.analyser.stopwords)
+
+    def _match(self, query: Query, candidates: Candidates) -> ConceptMatch:
+        graph = self._term_graph(candidates.corpus)
+        return ConceptMatch(query, candidates, graph, self.related_weight, self.topicality, self.use_forests)
+
+    def _distances(self, query: Query, candidates: Candidates) -> np.ndarray:
+        tagged = self._tagged(candidates.corpus)
+        own = tree_curvatures(tagged.of_text(query.text), self.time, self.pairs)
+        if not own:
+            return np.full(len(candidates), np.inf)
+        forests = tagged.curvatures_of(candidates, self.time, self.pairs)
+        return np.array([forest_distance(own, trees, self.linkage) for trees in forests])
+
+    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
+        if self.comparison == 'concepts':
+            match = self._match(query, candidates)
+            alone, beside, vectors = match.contributions.sum(axis=1), match.gain(), match.vectors()
+        else:
+            alone = 1 / np.maximum(self._distances(query, candidates), _LEAST_DISTANCE)
+            beside = standardise(-1 / (1 + alone))  # bounded, so that one identical forest does not flatten the rest
+            vectors = word_vectors(candidates)
+        if not alone.any():
+            return None
+        scores = alone if self.weight is None else standardise(candidates.scores) + self.weight * beside
+        if self.smoothing:
+            scores = smooth(scores, neighbour_graph(vectors, self.neighbours), self.smoothing, self.sharpness)
+        return Scored(scores)
