@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pyterrier_kernels import datasets
 from pyterrier_kernels.errors import KernelsError
 from pyterrier_kernels.version import __version__
 
@@ -38,6 +39,8 @@ __all__ = [
     'TextMetric',
     '__version__',
 ]
+
+datasets.register()
 
 
 def __getattr__(name: str) -> Any:

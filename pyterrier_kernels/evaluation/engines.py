@@ -121,7 +121,6 @@ class PisaEngine(Engine):
 
     def __init__(self, index: KernelIndex):
         self._pisa = require('pyterrier_pisa', extra='pisa', purpose='The PISA engine')
-        self._pisa.log_level(False)
         super().__init__(index)
         self.description = f'PISA (pyterrier-pisa {importlib.metadata.version("pyterrier-pisa")})'
         self.pisa_index = self._pisa.PisaIndex(str(self.path))
@@ -129,8 +128,8 @@ class PisaEngine(Engine):
     def _build(self, folder: Path) -> None:
         if spaced := next((docno for docno in self._docnos() if docno.split() != [docno]), None):
             raise InputError(f'PISA cannot index the docno {spaced!r}, which holds white space. Use Terrier.')
+        pisa_index = self._pisa.PisaIndex(str(folder), text_field='text')
         with _native_output_hidden():
-            pisa_index = self._pisa.PisaIndex(str(folder), text_field='text')
             pisa_index.index(self._documents())
             pisa_index.bm25(k1=1.2, b=0.75)  # writes its compressed files now, while the folder is temporary
 
@@ -144,16 +143,19 @@ class PisaEngine(Engine):
 
 @contextlib.contextmanager
 def _native_output_hidden() -> Iterator[None]:
-    """PISA's C++ logs to standard output, where the table goes."""
+    """PISA's C++ writes hundreds of lines to both streams, and its switch for that is broken."""
     sys.stdout.flush()
-    saved = os.dup(1)
+    sys.stderr.flush()
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
     try:
         with Path(os.devnull).open('w') as null:
-            os.dup2(null.fileno(), 1)
+            for stream in saved:
+                os.dup2(null.fileno(), stream)
         yield
     finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        for stream, copy in saved.items():
+            os.dup2(copy, stream)
+            os.close(copy)
 
 
 ENGINES: dict[str, type[Engine]] = {'terrier': TerrierEngine, 'pisa': PisaEngine}

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-import numba
 import numpy as np
+
+from pyterrier_kernels.plumbing.term_weights import sum_by_id
 
 # Only a term's nearest neighbours are evidence; the long tail of its column is noise.
 _COLUMN_SIZE = 500
@@ -36,23 +37,5 @@ def joint_affinity(
         closeness[families[others] == families[node]] *= variant_boost
         candidates.append(others)
         votes.append(weight * closeness**power)
-    distinct, sums = sum_by_node(np.concatenate(candidates), np.concatenate(votes), len(families))
+    distinct, sums = sum_by_id(np.concatenate(candidates), np.concatenate(votes), len(families))
     return distinct, sums ** (1 / power)
-
-
-def sum_by_node(nodes: np.ndarray, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct nodes, out of ``size``, and the sum of the values of each."""
-    return _sum_by_node(nodes.astype(np.int64), values, np.zeros(size, np.int32))
-
-
-@numba.njit(cache=True, nogil=True)
-def _sum_by_node(nodes: np.ndarray, values: np.ndarray, slot_after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    distinct, sums, size = np.empty(len(nodes), np.int64), np.zeros(len(nodes)), 0
-    for place in range(len(nodes)):
-        node = nodes[place]
-        if slot_after[node] == 0:
-            distinct[size] = node
-            size += 1
-            slot_after[node] = size
-        sums[slot_after[node] - 1] += values[place]
-    return distinct[:size], sums[:size]

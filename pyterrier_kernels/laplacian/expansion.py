@@ -9,13 +9,14 @@ import pandas as pd
 
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.corpus import Corpus
-from pyterrier_kernels.laplacian.affinity import joint_affinity, sum_by_node
+from pyterrier_kernels.laplacian.affinity import joint_affinity
 from pyterrier_kernels.laplacian.geometry import Geometry
 from pyterrier_kernels.laplacian.graph import Graph, TermGraph
 from pyterrier_kernels.laplacian.kernels import Resistance, SpectralFunction, as_spectral_function
 from pyterrier_kernels.laplacian.matrices import KernelMatrix
 from pyterrier_kernels.laplacian.push import LocalSolver
-from pyterrier_kernels.plumbing.expander import NO_EXPANSION, Expander, Expansion, best_terms
+from pyterrier_kernels.plumbing.expander import Expander, Expansion, expansion_with_reweighting
+from pyterrier_kernels.plumbing.term_weights import best_terms
 from pyterrier_kernels.plumbing.parameters import check_choice, check_instance, check_number
 from pyterrier_kernels.plumbing.queries import Query
 from pyterrier_kernels.plumbing.results import Results
@@ -58,13 +59,13 @@ class ResistanceExpansion(Expander):
         index: Any,
         *,
         fb_terms: int = 100,
-        fb_lambda: float = 0.25,
+        fb_lambda: float = 0.5,
         kernel: str | SpectralFunction = 'resistance',
         graph: Graph = Graph(),
         selection: Literal['joint', 'nearest'] = 'joint',
         power: float = 0.25,
         variant_boost: float = 10.0,
-        reweighting: float = 0.75,
+        reweighting: float = 0.65,
         tolerance: float = 5e-5,
         output: Output = 'query',
         n_jobs: int | None = None,
@@ -115,7 +116,8 @@ class ResistanceExpansion(Expander):
             nodes, weights = graph.vocabulary.of_query(query)
             placed = kernel.placed[nodes]
             added = self._select(graph, kernel, columns, nodes[placed], weights[placed])
-            yield self._with_own_terms(corpus, query, *graph.vocabulary.as_terms(*added))
+            terms = graph.vocabulary.as_terms(*added)
+            yield expansion_with_reweighting(corpus, query, *terms, self.fb_lambda, self.reweighting)
 
     def _select(
         self, graph: TermGraph, kernel: KernelMatrix, columns: Columns, nodes: np.ndarray, weights: np.ndarray
@@ -133,14 +135,6 @@ class ResistanceExpansion(Expander):
         scores[np.isin(candidates, nodes)] = 0
         chosen = best_terms(scores, candidates, self.fb_terms)
         return candidates[chosen], scores[chosen]
-
-    def _with_own_terms(self, corpus: Corpus, query: Query, ids: np.ndarray, weights: np.ndarray) -> Expansion:
-        if len(ids) == 0:
-            return NO_EXPANSION
-        own, own_weights = query.known()
-        own_weights = own_weights * corpus.recurrence[own]
-        shares = [self.reweighting * own_weights / own_weights.sum(), (1 - self.reweighting) * weights / weights.sum()]
-        return Expansion(*sum_by_node(np.append(own, ids), np.concatenate(shares), corpus.num_terms), self.fb_lambda)
 
 
 def _exact_columns(kernel: KernelMatrix, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -1,5 +1,6 @@
 """The documents that a transformer works on for one query."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -53,6 +54,26 @@ class Candidates:
             outside[place] = text
         return cls(corpus, docnos, ranking.scores[:depth], docids, outside)
 
+    @classmethod
+    def union(cls, lists: Sequence['Candidates']) -> tuple['Candidates', list[np.ndarray]]:
+        """The documents of several lists, once each and without scores, and where each list's are among them."""
+        first: dict[str, tuple[int, int, str | None]] = {}
+        for one in lists:
+            for place, (docno, docid) in enumerate(zip(one.docnos, one.docids.tolist(), strict=True)):
+                first.setdefault(docno, (len(first), docid, one.outside.get(place)))
+        docids = np.array([docid for _, docid, _ in first.values()], np.int64)
+        outside = {place: text for place, _, text in first.values() if text is not None}
+        pool = cls(lists[0].corpus, list(first), np.zeros(len(first)), docids, outside)
+        return pool, [np.array([first[docno][0] for docno in one.docnos]) for one in lists]
+
+    def take(self, places: np.ndarray) -> 'Candidates':
+        """The documents at some places."""
+        kept = places.tolist()
+        outside = {new: self.outside[old] for new, old in enumerate(kept) if old in self.outside}
+        return Candidates(
+            self.corpus, [self.docnos[i] for i in kept], self.scores[places], self.docids[places], outside
+        )
+
     def __len__(self) -> int:
         return len(self.docnos)
 
@@ -74,6 +95,12 @@ class Candidates:
         """How often each document holds each term."""
         return TermCounts(*_count_terms(*self.tokens, np.zeros(self.corpus.num_terms, np.int32)))
 
+    def counts_of(self, ids: np.ndarray) -> np.ndarray:
+        """A documents-by-terms table of how often each document holds each of some distinct terms."""
+        column_after = np.zeros(self.corpus.num_terms, np.int32)
+        column_after[ids] = np.arange(1, len(ids) + 1)
+        return _count_chosen(*self.tokens, column_after, len(ids))
+
     def texts(self, places: np.ndarray | None = None) -> list[str]:
         """The text of the documents at some places in the ranking, or of all."""
         places = np.arange(len(self)) if places is None else places
@@ -82,6 +109,16 @@ class Candidates:
             dict(zip(indexed.tolist(), self.corpus.texts(self.docids[indexed]), strict=True)) if len(indexed) else {}
         )
         return [stored[place] if place in stored else self.outside[place] for place in places.tolist()]
+
+
+@numba.njit(cache=True, nogil=True)
+def _count_chosen(tokens: np.ndarray, offsets: np.ndarray, column_after: np.ndarray, width: int) -> np.ndarray:
+    counts = np.zeros((len(offsets) - 1, width))
+    for row in range(len(counts)):
+        for term in tokens[offsets[row] : offsets[row + 1]]:
+            if column_after[term]:
+                counts[row, column_after[term] - 1] += 1
+    return counts
 
 
 @numba.njit(cache=True, nogil=True)

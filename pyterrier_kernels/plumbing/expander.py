@@ -1,6 +1,7 @@
 """What every query expander does, apart from choosing the terms."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from pyterrier_kernels.plumbing.rewriting import (
     write_query,
     write_unexpanded,
 )
+from pyterrier_kernels.plumbing.term_weights import sum_by_id
 from pyterrier_kernels.plumbing.transformer import KernelTransformer
 
 _EXPLANATION = ['qid', 'word', 'term', 'weight', 'original_weight', 'expansion_weight']
@@ -29,6 +31,7 @@ class Expansion(NamedTuple):
     ids: np.ndarray
     weights: np.ndarray
     original_share: float
+    notes: Mapping[str, float] = MappingProxyType({})  # more columns for explain
 
 
 NO_EXPANSION = Expansion(np.empty(0, np.int64), np.empty(0), 1.0)
@@ -41,11 +44,27 @@ class _Expanded(NamedTuple):
     expansion: Expansion
 
 
-def best_terms(scores: np.ndarray, ids: np.ndarray, count: int) -> np.ndarray:
-    """The places of the ``count`` highest positive scores. Ties go to the lower term id."""
-    floor = np.partition(scores, -count)[-count] if 0 < count < len(scores) else 0.0
-    places = np.flatnonzero((scores >= floor) & (scores > 0))
-    return places[np.lexsort((ids[places], -scores[places]))[:count]]
+def expansion_with_reweighting(
+    corpus: Corpus,
+    query: Query,
+    ids: np.ndarray,
+    weights: np.ndarray,
+    fb_lambda: float,
+    reweighting: float,
+    trust: float = 1.0,
+) -> Expansion:
+    """An expansion that gives the share ``reweighting`` to the query's own terms, favouring those that recur.
+
+    The rest goes to ``ids``, scaled down by ``trust``; what that takes from them goes to the whole query.
+    """
+    own, own_weights = query.known()
+    own_mass, new_mass = (1 - fb_lambda) * reweighting, (1 - fb_lambda) * (1 - reweighting) * trust
+    if len(ids) == 0 or own_mass + new_mass == 0:
+        return NO_EXPANSION
+    own_weights = own_weights * corpus.recurrence[own] ** 2
+    masses = [own_mass * own_weights / own_weights.sum(), new_mass * weights / weights.sum()]
+    summed = sum_by_id(np.append(own, ids), np.concatenate(masses), corpus.num_terms)
+    return Expansion(*summed, fb_lambda / (fb_lambda + own_mass + new_mass))
 
 
 def _mix(corpus: Corpus, query: Query, expansion: Expansion) -> tuple[WeightedTerms, np.ndarray]:
@@ -119,9 +138,7 @@ class Expander(KernelTransformer):
         rows = []
         for corpus, _, query, expansion in self._expanded(inp if results is None else results.queries, results):
             (terms, words, weights), original = _mix(corpus, query, expansion)
-            rows += [
-                (query.qid, words[i], terms[i], weights[i], original[i], weights[i] - original[i])
-                for i in np.argsort(-weights, kind='stable')
-                if weights[i] > 0
-            ]
-        return pd.DataFrame(rows, columns=_EXPLANATION)
+            for i in np.argsort(-weights, kind='stable')[: np.count_nonzero(weights)]:
+                values = (query.qid, words[i], terms[i], weights[i], original[i], weights[i] - original[i])
+                rows.append({**dict(zip(_EXPLANATION, values, strict=True)), **expansion.notes})
+        return pd.DataFrame(rows, columns=None if rows else _EXPLANATION)

@@ -1,0 +1,153 @@
+"""Pseudo-relevance feedback that looks at how its results change when the query does."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+import pyterrier as pt
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.perturbation import selection, strategies
+from pyterrier_kernels.perturbation.feedback import Feedback, FeedbackRules
+from pyterrier_kernels.perturbation.kernel import feature_map
+from pyterrier_kernels.perturbation.program import Program
+from pyterrier_kernels.perturbation.relevance import Weighting, disagreement
+from pyterrier_kernels.plumbing.expander import NO_EXPANSION, Expander, Expansion, expansion_with_reweighting
+from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_instance, check_number
+from pyterrier_kernels.plumbing.queries import Query, read_query
+from pyterrier_kernels.plumbing.results import Results, rows_as_dicts
+from pyterrier_kernels.plumbing.rewriting import Output
+
+
+class PerturbationRM3(Expander):
+    """Expands each query with the terms that its top documents suggest under every small change to the query.
+
+    Input: results with ``qid``, ``query`` or ``query_toks``, ``docno`` and ``score``, on any scale.
+    Output: one row for each query, with a weighted query.
+
+    Collins-Thompson. Robust Word Similarity Estimation Using Perturbation Kernels. ICTIR 2009.
+
+    Args:
+        index: a ``KernelIndex``, a Terrier or PISA index, or a path.
+        fb_docs: feedback documents for each variant of the query.
+        fb_terms: the most terms to take from them.
+        fb_lambda: the least weight of the original query; the paper's ``1 - alpha``.
+        strategy: ``'emphasis'``, ``'leave_one_out'``, ``'term_at_a_time'``, ``'documents'``, a function from the
+            number of terms to a row of factors for each variant, or ``None`` for no perturbation. A query that has
+            no variants, as one of one word has not, gets ``'documents'``.
+        retriever: runs the variants. Without one they are scored on the results that were given.
+        depth: how many results the variants choose their feedback documents from.
+        kernel: ``'perturbation'`` or ``'jaccard'`` chooses terms by the risk-aware program on that kernel.
+            ``None`` takes the consensus of the variants' relevance models.
+        program: the settings of that program.
+        weighting: ``'bm25'`` weighs a feedback document by a power of its score; ``'likelihood'`` by the likelihood
+            of the query.
+        caution: the new terms' weight is multiplied by ``exp(-caution * disagreement)``, where the variants'
+            disagreement about the feedback documents runs from 0 to 1.
+        reweighting: the share of the expansion that goes to the query's own terms, by how often they recur in a
+            document that has them.
+        output: ``'query'`` for Terrier, or ``'query_toks'`` for PISA and sparse retrievers.
+        verbose: show progress.
+    """
+
+    _takes_results = True
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        fb_docs: int = 20,
+        fb_terms: int = 100,
+        fb_lambda: float = 0.2,
+        strategy: str | strategies.Strategy | None = 'emphasis',
+        retriever: pt.Transformer | None = None,
+        depth: int = 100,
+        kernel: selection.Kernel | None = None,
+        program: Program = Program(),
+        weighting: Weighting = 'bm25',
+        caution: float = 1.0,
+        reweighting: float = 0.22,
+        output: Output = 'query',
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.fb_docs = fb_docs
+        self.fb_terms = fb_terms
+        self.fb_lambda = fb_lambda
+        self.strategy = strategy
+        self.retriever = retriever
+        self.depth = depth
+        self.kernel = kernel
+        self.program = program
+        self.weighting = weighting
+        self.caution = caution
+        self.reweighting = reweighting
+        self.output = output
+        self.verbose = verbose
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, retriever: pt.Transformer | None = None, **changes: Any) -> 'PerturbationRM3':
+        """The published method, which runs the variants through ``retriever``."""
+        sizes: dict[str, Any] = {'fb_docs': 50, 'fb_terms': 20, 'fb_lambda': 0.5, 'caution': 0.0, 'reweighting': 0.0}
+        method = {'strategy': 'leave_one_out', 'kernel': 'perturbation', 'weighting': 'likelihood'}
+        return cls(index, retriever=retriever, **{**sizes, **method, **changes})
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_count('fb_docs', self.fb_docs)
+        check_count('depth', self.depth)
+        if not callable(self.strategy):
+            check_choice('strategy', self.strategy, [*strategies.BY_NAME, None])
+        if self.retriever is not None:
+            check_instance('retriever', self.retriever, pt.Transformer)
+        check_choice('kernel', self.kernel, ('perturbation', 'jaccard', None))
+        check_instance('program', self.program, Program)
+        check_choice('weighting', self.weighting, ('bm25', 'likelihood'))
+        check_number('caution', self.caution)
+        check_number('reweighting', self.reweighting, high=1)
+        if self.kernel == 'perturbation' and self.strategy is None:
+            raise InputError("The perturbation kernel needs variants. Give a strategy, or use kernel='jaccard'.")
+
+    def _feedback(self, corpus: Corpus, queries: Sequence[Query], results: Results) -> Iterator[Feedback | None]:
+        rules = FeedbackRules(self.strategy, self.weighting, self.fb_docs, self.depth)
+        if self.retriever is None:
+            return rules.on_candidates(corpus, queries, results)
+        return rules.by_retrieval(corpus, queries, results, self.retriever, self.output)
+
+    def _expand(self, corpus: Corpus, queries: Sequence[Query], results: Results | None) -> Iterator[Expansion]:
+        assert results is not None
+        for query, feedback in zip(queries, self._feedback(corpus, queries, results), strict=True):
+            if feedback is None or self.fb_terms == 0:
+                yield NO_EXPANSION
+                continue
+            if self.kernel is None:
+                ids, weights = selection.consensus_terms(feedback, self.fb_terms)
+            else:
+                ids, weights = selection.program_terms(feedback, self.fb_terms, self.kernel, self.program)
+            spread = disagreement(feedback.models.document_weights)
+            trust = math.exp(-self.caution * spread)
+            expansion = expansion_with_reweighting(corpus, query, ids, weights, self.fb_lambda, self.reweighting, trust)
+            yield expansion._replace(notes={'disagreement': spread})
+
+    def term_features(self, results: pd.DataFrame, *, terms: int = 20) -> pd.DataFrame:
+        """Eq. 4 for one query's own terms and the likeliest ``terms`` of its relevance model.
+
+        There is a row for each word, and a column for each variant, named for what the variant changes.
+        """
+        check_count('terms', terms)
+        read = self._read(results)
+        assert read is not None
+        if len(read) != 1:
+            raise InputError(f'term_features takes the results of one query, and was given {len(read)}. Select one.')
+        corpus = self._open()
+        feedback = next(self._feedback(corpus, [read_query(corpus, rows_as_dicts(read.queries)[0])], read))
+        if feedback is None:
+            raise InputError(f'No word of this query is in the index at {corpus.path}. Try another query.')
+        ids = selection.likeliest_terms(feedback, terms)
+        models, _ = selection.smoothed_models(feedback, ids)
+        words = pd.Index([corpus.words[i] for i in ids], name='word')
+        return pd.DataFrame(feature_map(models[:, 0], models[:, 1:]), words, feedback.variant_names())

@@ -1,0 +1,170 @@
+"""From a query's results to the relevance models of its variants, with or without further retrieval."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyterrier as pt
+
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.perturbation import relevance
+from pyterrier_kernels.perturbation.relevance import Models, Weighting
+from pyterrier_kernels.perturbation.strategies import Strategy, document_factors, term_factors
+from pyterrier_kernels.plumbing.candidates import Candidates
+from pyterrier_kernels.plumbing.queries import Query
+from pyterrier_kernels.plumbing.results import Results
+from pyterrier_kernels.plumbing.rewriting import Output, WeightedTerms, write_query
+
+# Only the heaviest terms of a longer query are perturbed, which bounds the variants and the program.
+MAX_PERTURBED_TERMS = 50
+_MAX_REPEATS = 10
+
+
+class Variants(NamedTuple):
+    """The terms of a query that the index has, their weights, and each variant's factors on those weights."""
+
+    ids: np.ndarray
+    weights: np.ndarray
+    factors: np.ndarray
+    perturbed: np.ndarray  # the places of the terms that the strategy saw
+
+
+class Feedback(NamedTuple):
+    """All that is known of one query's feedback."""
+
+    variants: Variants
+    candidates: Candidates
+    models: Models
+
+    def variant_names(self) -> list[str]:
+        """For each variant, the factor on the word that it treats least like the others."""
+        ids, _, factors, _ = self.variants
+        if len(factors) == 0:
+            return [f'documents {fold}' for fold in range(1, self.models.probabilities.shape[1])]
+        odd = np.abs(factors - np.median(np.hstack([factors, np.ones((len(factors), 1))]), axis=1)[:, None]).argmax(
+            axis=1
+        )
+        words = self.candidates.corpus.words
+        return [f'{words[ids[place]]} x {row[place]:g}' for row, place in zip(factors, odd, strict=True)]
+
+
+@dataclass(frozen=True)
+class FeedbackRules:
+    """How variants are made and their documents weighted. The fields are :class:`PerturbationRM3`'s parameters."""
+
+    strategy: str | Strategy | None
+    weighting: Weighting
+    fb_docs: int
+    depth: int
+
+    def variants(self, corpus: Corpus, query: Query) -> Variants:
+        """The variants of a query."""
+        ids, weights = query.known()
+        perturbed = np.sort(np.argsort(-weights * corpus.idf[ids], kind='stable')[:MAX_PERTURBED_TERMS])
+        if self.strategy is None or len(ids) == 0:
+            return Variants(ids, weights, np.empty((0, len(ids))), perturbed)
+        chosen = term_factors(self.strategy, len(perturbed))
+        factors = np.repeat(np.median(chosen, axis=1, keepdims=True), len(ids), axis=1)
+        factors[:, perturbed] = chosen
+        return Variants(ids, weights, factors, perturbed)
+
+    def on_candidates(self, corpus: Corpus, queries: Sequence[Query], results: Results) -> Iterator[Feedback | None]:
+        """Score every variant on the documents that were retrieved for the query itself."""
+        for query, ranking in zip(queries, results, strict=True):
+            candidates = Candidates.of(corpus, results, ranking, max(self.depth, self.fb_docs))
+            yield self._rescored(self.variants(corpus, query), candidates)
+
+    def _rescored(self, variants: Variants, candidates: Candidates) -> Feedback | None:
+        if len(variants.ids) == 0:
+            return None
+        parts = self._parts(variants, candidates)
+        scores = relevance.calibrate(candidates.scores, parts.sum(axis=1), self.weighting)[:, None]
+        # A bag-of-words score is a sum over terms, so a variant's differs from the query's by a sum over terms too.
+        scores = np.hstack([scores, scores + parts @ (variants.factors - 1).T])
+        weights = relevance.document_weights(scores, self.fb_docs, self.weighting)
+        if len(variants.factors) == 0 and self.strategy is not None:
+            weights = np.hstack([weights, weights * document_factors(len(weights)).T])
+            weights /= weights.sum(axis=0)
+        return _feedback(variants, candidates, weights)
+
+    def by_retrieval(
+        self, corpus: Corpus, queries: Sequence[Query], results: Results, retriever: pt.Transformer, output: Output
+    ) -> Iterator[Feedback | None]:
+        """Run the variants of all the queries through ``retriever``, in one batch."""
+        all_variants = [self.variants(corpus, query) for query in queries]
+        depth = max(self.depth, self.fb_docs)
+        retrieved = Results(_retrieve(corpus, queries, all_variants, retriever, output))
+        rankings = {str(ranking.query_row['qid']): ranking for ranking in retrieved}
+        for number, (variants, ranking) in enumerate(zip(all_variants, results, strict=True)):
+            own = Candidates.of(corpus, results, ranking, depth)
+            found = [place for place in range(len(variants.factors)) if f'{number}-{place}' in rankings]
+            variants = variants._replace(factors=variants.factors[found])
+            if found:
+                lists = [Candidates.of(corpus, retrieved, rankings[f'{number}-{place}'], depth) for place in found]
+                yield self._pooled(variants, [own, *lists])
+            else:
+                yield self._rescored(variants, own)
+
+    def _pooled(self, variants: Variants, lists: list[Candidates]) -> Feedback:
+        pool, places = Candidates.union(lists)
+        parts = self._parts(variants, pool)
+        all_factors = np.vstack([np.ones(len(variants.ids)), variants.factors])
+        weights = np.zeros((len(pool), len(lists)))
+        for column, (candidates, rows, factors) in enumerate(zip(lists, places, all_factors, strict=True)):
+            scores = relevance.calibrate(candidates.scores, parts[rows] @ factors, self.weighting)
+            np.add.at(weights[:, column], rows, relevance.document_weights(scores, self.fb_docs, self.weighting))
+        return _feedback(variants, pool, weights)
+
+    def _parts(self, variants: Variants, candidates: Candidates) -> np.ndarray:
+        corpus, ids, weights = candidates.corpus, variants.ids, variants.weights
+        counts, lengths = candidates.counts_of(ids), np.diff(candidates.tokens[1])
+        if self.weighting == 'bm25':
+            return weights * relevance.bm25_parts(
+                counts, lengths, corpus.num_tokens / corpus.num_documents, corpus.idf[ids]
+            )
+        parts = relevance.likelihood_parts(counts, lengths, corpus.collection_frequency[ids] / corpus.num_tokens)
+        return weights / (weights @ weights) * parts  # equal weights count as one occurrence each
+
+
+def _feedback(variants: Variants, candidates: Candidates, weights: np.ndarray) -> Feedback:
+    used = np.flatnonzero(weights.any(axis=1))
+    candidates, weights = candidates.take(used), weights[used]
+    terms, offsets, columns, counts = candidates.term_counts
+    probabilities = relevance.mix_documents(offsets, columns, counts, weights, len(terms))
+    return Feedback(variants, candidates, Models(terms, probabilities, weights))
+
+
+def _retrieve(
+    corpus: Corpus,
+    queries: Sequence[Query],
+    all_variants: Sequence[Variants],
+    retriever: pt.Transformer,
+    output: Output,
+) -> pd.DataFrame:
+    qids, weighted = [], []
+    for number, (query, variants) in enumerate(zip(queries, all_variants, strict=True)):
+        for place, factors in enumerate(variants.factors):
+            weights = query.weights.copy()
+            weights[query.ids >= 0] *= factors
+            weights[query.ids < 0] *= np.median(factors)
+            qids.append(f'{number}-{place}')
+            weighted.append(WeightedTerms(query.terms, query.words, weights / weights.sum()))
+    if not qids:
+        return pd.DataFrame(columns=['qid', 'docno', 'score'])
+    texts = [_as_plain_text(variant) for variant in weighted]
+    if output == 'query':
+        written = [text or write_query(corpus, variant, output) for text, variant in zip(texts, weighted, strict=True)]
+        return retriever(pd.DataFrame({'qid': qids, 'query': written}))
+    texts = [text or ' '.join(variant.words) for text, variant in zip(texts, weighted, strict=True)]
+    tokens = [write_query(corpus, variant, output) for variant in weighted]
+    return retriever(pd.DataFrame({'qid': qids, 'query': texts, 'query_toks': tokens}))
+
+
+def _as_plain_text(variant: WeightedTerms) -> str | None:
+    """The variant as repeated words, which any retriever can read, if its weights allow that."""
+    repeats = variant.weights / variant.weights[variant.weights > 0].min()
+    if repeats.max() > _MAX_REPEATS or not np.allclose(repeats, repeats.round()):
+        return None
+    return ' '.join(np.repeat(variant.words, repeats.round().astype(int)))

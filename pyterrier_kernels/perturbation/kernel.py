@@ -1,0 +1,42 @@
+"""The perturbation kernel, and the Jaccard kernel that the paper compares it with."""
+
+import numpy as np
+
+from pyterrier_kernels.errors import InputError
+
+
+def feature_map(base: np.ndarray, variants: np.ndarray) -> np.ndarray:
+    """Eq. 4: a row for each word, saying how its probability responds to each perturbation.
+
+    Args:
+        base: each word's probability in the query's relevance model, which must be smoothed.
+        variants: the same with a column for each variant of the query.
+
+    >>> feature_map(np.array([0.25]), np.array([[1.0]]))
+    array([[2.]])
+    """
+    base, variants = np.asarray(base, float), np.asarray(variants, float)
+    if variants.ndim != 2 or base.shape != variants.shape[:1] or not ((base > 0).all() and (variants >= 0).all()):
+        raise InputError(
+            'feature_map needs a positive probability for each word, and a row of variant probabilities for each. '
+            'Smooth the models first.'
+        )
+    return (np.sqrt(variants) - np.sqrt(base)[:, None]) / (np.sqrt(variants.shape[1]) * base[:, None])
+
+
+def gram_matrix(features: np.ndarray) -> np.ndarray:
+    """The kernel between each two words, from their rows of :func:`feature_map`."""
+    return features @ features.T
+
+
+def distance_matrix(gram: np.ndarray) -> np.ndarray:
+    """``g_ii + g_jj - 2 g_ij`` for each two words."""
+    return np.maximum(gram.diagonal()[:, None] + gram.diagonal() - 2 * gram, 0)
+
+
+def jaccard_kernel(occurrences: np.ndarray) -> np.ndarray:
+    """The documents that hold both of two words over those that hold either, from a words-by-documents table."""
+    present = (np.asarray(occurrences) > 0).astype(float)
+    both = present @ present.T
+    either = both.diagonal()[:, None] + both.diagonal() - both
+    return np.divide(both, either, out=np.eye(len(both)), where=either > 0)

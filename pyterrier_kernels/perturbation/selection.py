@@ -1,0 +1,66 @@
+"""Choosing and weighting expansion terms from the relevance models."""
+
+from typing import Literal
+
+import numpy as np
+
+from pyterrier_kernels.perturbation import kernel as kernels
+from pyterrier_kernels.perturbation.feedback import Feedback
+from pyterrier_kernels.perturbation.program import Program
+from pyterrier_kernels.perturbation.relevance import consensus
+from pyterrier_kernels.plumbing.term_weights import best_terms
+
+Kernel = Literal['perturbation', 'jaccard']
+
+_PROGRAM_TERMS = 100
+_BACKGROUND_SHARE = 0.1
+_LEAST_PROGRAM_WEIGHT = 0.01
+# Every feedback document was chosen for holding the query's terms, which inflates their probabilities.
+_QUERY_TERM_DISCOUNT = 0.5
+# Evens the weights out a little, so that no one term can take the query over.
+_FLATTENING = 0.85
+
+
+def consensus_terms(feedback: Feedback, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The terms that are likely under all the variants and rare in the collection, with their weights."""
+    corpus, (terms, probabilities, _) = feedback.candidates.corpus, feedback.models
+    # A term of one document can only promote a document that was retrieved already.
+    scores = consensus(probabilities) * corpus.idf[terms] * (corpus.document_frequency[terms] > 1)
+    scores[np.isin(terms, feedback.variants.ids)] *= _QUERY_TERM_DISCOUNT
+    chosen = best_terms(scores, terms, count)
+    return terms[chosen], scores[chosen] ** _FLATTENING
+
+
+def likeliest_terms(feedback: Feedback, count: int) -> np.ndarray:
+    """The query's terms, then the others among the ``count`` likeliest of its relevance model."""
+    terms, probabilities, _ = feedback.models
+    own = feedback.variants.ids[feedback.variants.perturbed]
+    likeliest = terms[best_terms(probabilities[:, 0], terms, count)]
+    return np.concatenate([own, likeliest[~np.isin(likeliest, own)]])
+
+
+def smoothed_models(feedback: Feedback, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some terms' probabilities under each model, smoothed as Eq. 4 needs, and under the collection."""
+    corpus, (terms, probabilities, _) = feedback.candidates.corpus, feedback.models
+    background = corpus.collection_frequency[ids] / corpus.num_tokens
+    rows = np.zeros((len(ids), probabilities.shape[1]))
+    _, here, there = np.intersect1d(ids, terms, assume_unique=True, return_indices=True)
+    rows[here] = probabilities[there]
+    return (1 - _BACKGROUND_SHARE) * rows + _BACKGROUND_SHARE * background[:, None], background
+
+
+def program_terms(feedback: Feedback, count: int, kernel: Kernel, program: Program) -> tuple[np.ndarray, np.ndarray]:
+    """The query's terms and up to ``count`` others, weighted by the program; none if it has no solution."""
+    ids = likeliest_terms(feedback, max(count, _PROGRAM_TERMS))
+    models, background = smoothed_models(feedback, ids)
+    if kernel == 'perturbation':
+        gram = kernels.gram_matrix(kernels.feature_map(models[:, 0], models[:, 1:]))
+    else:
+        gram = kernels.jaccard_kernel(feedback.candidates.counts_of(ids)[feedback.models.document_weights[:, 0] > 0].T)
+    in_query = np.arange(len(ids)) < len(feedback.variants.perturbed)
+    weights = program.solve(models[:, 0] / (models[:, 0] + background), kernels.distance_matrix(gram), in_query)
+    if weights is None:
+        return ids[:0], np.empty(0)
+    new = best_terms(np.where(in_query | (weights < _LEAST_PROGRAM_WEIGHT), 0, weights), ids, count)
+    chosen = np.concatenate([np.flatnonzero(in_query & (weights > 0)), new])
+    return ids[chosen], weights[chosen]
