@@ -10,6 +10,8 @@ from pyterrier_kernels.semafor.relatedness import (
 from pyterrier_kernels.semafor.reranker import SemaFor
 from pyterrier_kernels.semafor.score_smoothing import ScoreSmoothing
 from pyterrier_kernels.semafor.text_forest import Forest
+from pyterrier_kernels.semafor.texts import cluster_documents, document_distances, semantic_forest
+from pyterrier_kernels.semafor.wikipedia_relatedness import WikipediaRelatedness
 from pyterrier_kernels.semafor.wordnet_relatedness import WordNetRelatedness
 
 __all__ = [
@@ -20,6 +22,10 @@ __all__ = [
     'ScoreSmoothing',
     'SemaFor',
     'Term',
+    'WikipediaRelatedness',
     'WordNetRelatedness',
+    'cluster_documents',
+    'document_distances',
+    'semantic_forest',
     'word_relatedness',
 ]

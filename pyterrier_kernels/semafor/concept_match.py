@@ -36,7 +36,9 @@ class ConceptMatch:
         anchors, idf = self._anchors(graph, related_weight)
         self.mentions = concepts.find_mentions(forests, self.mass, anchors, query.ids, corpus.num_terms)
         self._plain_weights = query.weights * idf
-        weights = self._plain_weights * concepts.topicalities(self.mentions.exact) ** topicality
+        exact = self.mentions.exact
+        repeats = concepts.topicalities(exact.sum(axis=0), np.count_nonzero(exact, axis=0))
+        weights = self._plain_weights * repeats**topicality
         lengths = np.bincount(forests.documents(), forests.counts, forests.size)
         self._lengths = lengths * corpus.num_documents / max(corpus.num_tokens, 1)
         self.contributions = concepts.saturate(self.mentions.total, self._lengths) * weights
@@ -69,7 +71,7 @@ class ConceptMatch:
         """The documents as rows over the index's terms, each term weighed by its mass in its tree."""
         terms, corpus = self.forests.terms, self.corpus
         weights = corpus.remember('smoothing weights', lambda: term_weights(corpus.idf, corpus.document_frequency))
-        values = (1 + np.log(self.mass)) * weights[terms]
+        values = concepts.damp(self.mass) * weights[terms]
         return sparse.csr_array((values, terms, self.forests.offsets), shape=(self.forests.size, corpus.num_terms))
 
     def describe(self, place: int) -> list[tuple[str, str, list[str], float, float]]:

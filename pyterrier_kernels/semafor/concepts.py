@@ -4,13 +4,18 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from scipy import sparse
 
+from pyterrier_kernels.index.tokens import gather_ranges
 from pyterrier_kernels.plumbing.scores import standardise
 from pyterrier_kernels.semafor.forests import Forests, gather_along_trees
+from pyterrier_kernels.semafor.paths import strongest_entries
+from pyterrier_kernels.semafor.smoothing import term_weights, unit_diagonal
 
 # BM25's usual constants.
 _SATURATION = 1.2
 _LENGTH_SHARE = 0.75
+_UNSEEN = 0.25  # added to a term's document frequency, since a word of one text may have a synonym in another
 
 
 class Anchors(NamedTuple):
@@ -90,9 +95,9 @@ def _nearest(
     return exact, total, nodes_after - 1
 
 
-def topicalities(exact: np.ndarray) -> np.ndarray:
+def topicalities(uses: np.ndarray, documents: np.ndarray) -> np.ndarray:
     """For each concept, its mean count in the documents that have it. A subject is repeated, and an aside is not."""
-    return (exact.sum(axis=0) + 1) / (np.count_nonzero(exact, axis=0) + 1)
+    return (uses + 1) / (documents + 1)
 
 
 def saturate(counts: np.ndarray, relative_lengths: np.ndarray) -> np.ndarray:
@@ -103,3 +108,33 @@ def saturate(counts: np.ndarray, relative_lengths: np.ndarray) -> np.ndarray:
 def match_gain(by_concepts: np.ndarray, by_words: np.ndarray) -> np.ndarray:
     """What a match of concepts says beyond a match of words, which the first stage has counted already."""
     return standardise(by_concepts) - standardise(by_words)
+
+
+def mutual_mentions(forests: Forests, graph: sparse.csr_array, related_weight: float, topicality: float) -> np.ndarray:
+    """How far each two documents mention each other's concepts, as cosines.
+
+    Each document in turn is the query: every one of its concepts joins the nearest tree of the other document. This is
+    the modified Hausdorff measure, with a weighted sum over concepts where the paper's takes the worst case.
+    """
+    shape = (forests.size, graph.shape[0])
+    frequency = np.bincount(forests.terms, minlength=shape[1])
+    uses = np.bincount(forests.terms, forests.counts, shape[1])
+    idf = np.log1p((forests.size - frequency + 0.5) / (frequency + 0.5))
+    weights = term_weights(idf, frequency + _UNSEEN) * topicalities(uses, frequency) ** topicality
+
+    mass, documents = masses(forests, frequency, related_weight), forests.documents()
+    edges, offsets = gather_ranges(graph.indptr, forests.terms)
+    nodes, related = np.repeat(np.arange(len(mass)), np.diff(offsets)), graph.indices[edges]
+    shares = share(related_weight * graph.data[edges], frequency[related], frequency[forests.terms[nodes]])
+    cells = ([documents, documents[nodes]], [forests.terms, related], [mass, shares * mass[nodes]])
+    rows, columns, values = (np.concatenate(parts) for parts in cells)
+    mentioned = strongest_entries(rows, columns, values, shape)
+    mentioned.data = damp(mentioned.data) * weights[mentioned.indices]
+    own = sparse.csr_array((damp(mass) * weights[forests.terms], forests.terms, forests.offsets), shape=shape)
+    directed = (own @ mentioned.T).toarray()
+    return np.minimum(unit_diagonal((directed + directed.T) / 2), 1)
+
+
+def damp(mentions: np.ndarray) -> np.ndarray:
+    """Mentions as they are up to one, and growing as their logarithm beyond."""
+    return np.minimum(mentions, 1) + np.log(np.maximum(mentions, 1))

@@ -7,6 +7,8 @@ import numpy as np
 
 LINKAGES: dict[str, Callable[[np.ndarray], Any]] = {'single': np.min, 'complete': np.max, 'average': np.mean}
 PAIRS = ('all', 'edges')
+#: That of an edge whose chord has no length.
+GREATEST_CURVATURE = 2 * np.sqrt(6)
 
 
 def heat_distances(parents: np.ndarray, strengths: np.ndarray, time: float) -> np.ndarray:
@@ -42,7 +44,7 @@ def curvatures(parents: np.ndarray, strengths: np.ndarray, time: float, pairs: s
     """
     cells = np.triu_indices(len(parents), 1) if pairs == 'all' else (np.arange(1, len(parents)), parents[1:])
     path, chord = hop_counts(parents)[cells], heat_distances(parents, strengths, time)[cells]
-    return np.sort(2 * np.sqrt(6 * np.maximum(path - chord, 0)) / path**1.5)
+    return np.sort(GREATEST_CURVATURE * np.sqrt(np.maximum(path - chord, 0)) / path**1.5)
 
 
 def hausdorff(first: np.ndarray, second: np.ndarray) -> float:
@@ -55,10 +57,15 @@ def hausdorff(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.minimum(np.abs(second[above] - first), np.abs(second[np.maximum(above - 1, 0)] - first)).max())
 
 
-def forest_distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray], linkage: str) -> float:
+def forest_distance(
+    first: Sequence[np.ndarray], second: Sequence[np.ndarray], linkage: str, *, symmetric: bool = False
+) -> float:
     """The distance from one forest's trees to another's (Eq. 11): 0 if they are the same, infinite if one has none."""
     if not first or not second:
         return np.inf
     if len(first) == len(second) and all(map(np.array_equal, first, second)):
         return 0.0
-    return float(LINKAGES[linkage](np.array([hausdorff(one, other) for one in first for other in second])))
+    distances = np.array([hausdorff(one, other) for one in first for other in second])
+    if symmetric:
+        distances = np.maximum(distances, [hausdorff(other, one) for one in first for other in second])
+    return float(LINKAGES[linkage](distances))

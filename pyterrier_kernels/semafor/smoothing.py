@@ -12,6 +12,7 @@ from pyterrier_kernels.plumbing.parameters import check_count, check_number
 MAX_SMOOTHED_DOCUMENTS = 5_000
 
 _IDF_POWER = 0.75
+_STRANGERS = 2  # imagined documents like no other; without them, a set of two would always be opposites
 _RESTING = 0.5  # each document's loop, as a share of the mean degree
 
 
@@ -29,7 +30,7 @@ def term_weights(idf: np.ndarray, document_frequency: np.ndarray) -> np.ndarray:
 
 def cosines(vectors: sparse.csr_array) -> np.ndarray:
     """The cosine of each two rows. An empty row has 0 with all others, and 1 with itself."""
-    return _unit_diagonal((vectors @ vectors.T).toarray())
+    return unit_diagonal((vectors @ vectors.T).toarray())
 
 
 def profile_correlations(similarities: np.ndarray) -> np.ndarray:
@@ -37,11 +38,12 @@ def profile_correlations(similarities: np.ndarray) -> np.ndarray:
 
     This discounts what all of them share, such as the query's words.
     """
-    profiles = similarities - similarities.mean(axis=0)
-    return _unit_diagonal(profiles @ profiles.T)
+    profiles = similarities - similarities.sum(axis=0) / (len(similarities) + _STRANGERS)
+    return unit_diagonal(profiles @ profiles.T)
 
 
-def _unit_diagonal(products: np.ndarray) -> np.ndarray:
+def unit_diagonal(products: np.ndarray) -> np.ndarray:
+    """Inner products as cosines."""
     lengths = np.sqrt(np.maximum(products.diagonal(), 1e-18))
     scaled = products / np.outer(lengths, lengths)
     np.fill_diagonal(scaled, 1)

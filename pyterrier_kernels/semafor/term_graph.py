@@ -16,10 +16,9 @@ _REVISION = 1
 _BLOCK_CELLS = 10_000_000  # a measure may answer with a dense block
 
 
-def nearest_terms(measure: Relatedness, terms: Sequence[Term]) -> sparse.csr_array:
+def nearest_terms(measure: Relatedness | None, terms: Sequence[Term]) -> sparse.csr_array:
     """A symmetric graph without loops that holds the ``NEIGHBOURS`` strongest relations of each term."""
-    places = known_places(measure, terms)
-    if not len(places):
+    if measure is None or not len(places := known_places(measure, terms)):
         return sparse.csr_array((len(terms), len(terms)))
     known = tuple(terms[place] for place in places)
     step = max(1, _BLOCK_CELLS // len(known))
