@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pyterrier_kernels.lap import LaP
     from pyterrier_kernels.laplacian import ResistanceExpansion, TextMetric
     from pyterrier_kernels.perturbation import PerturbationRM3
+    from pyterrier_kernels.pipelines import recommended
     from pyterrier_kernels.semafor import ScoreSmoothing, SemaFor
 
 # Names are imported when first used, so that importing the package loads neither Numba nor scikit-learn.
@@ -24,6 +25,7 @@ _HOMES = {
     'ScoreSmoothing': 'semafor',
     'SemaFor': 'semafor',
     'TextMetric': 'laplacian',
+    'recommended': 'pipelines',
 }
 _SUBPACKAGES = ('datasets', 'errors', 'evaluation', 'lap', 'laplacian', 'perturbation', 'plots', 'semafor')
 
@@ -38,6 +40,7 @@ __all__ = [
     'SemaFor',
     'TextMetric',
     '__version__',
+    'recommended',
 ]
 
 datasets.register()

@@ -12,7 +12,7 @@ import pandas as pd
 from pyterrier_kernels import KernelsError
 from pyterrier_kernels.evaluation import Testbed, per_query
 from pyterrier_kernels.evaluation.measures import risk_of
-from pyterrier_kernels.index.storage import write_text
+from pyterrier_kernels.index.storage import save_text
 from support.runs import Runs, provenance
 
 
@@ -90,7 +90,7 @@ def report_gains(options: argparse.Namespace, systems: Callable[[Testbed], Mappi
 def write_json(options: argparse.Namespace, figures: Mapping[str, Any]) -> None:
     """Write ``figures`` with the versions that made them, if ``--json`` asks."""
     if options.json:
-        write_text(options.json, json.dumps({**figures, **provenance()}, indent=1) + '\n')
+        save_text(options.json, json.dumps({**figures, **provenance()}, indent=1) + '\n')
 
 
 def run_script(main: Callable[[], None]) -> None:

@@ -9,10 +9,10 @@ from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.plumbing.candidates import Candidates
 from pyterrier_kernels.plumbing.expander import NO_EXPANSION, Expander, Expansion
-from pyterrier_kernels.plumbing.term_weights import best_terms
 from pyterrier_kernels.plumbing.queries import Query
 from pyterrier_kernels.plumbing.results import Results
 from pyterrier_kernels.plumbing.rewriting import Output
+from pyterrier_kernels.plumbing.term_weights import best_terms
 
 
 class _Feedback(Expander):

@@ -21,7 +21,7 @@ from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.shards import progress
 from pyterrier_kernels.index.storage import cache_folder, remove_leftovers, temporary_folder
 from pyterrier_kernels.plumbing.parameters import check_choice
-from pyterrier_kernels.plumbing.rewriting import Output
+from pyterrier_kernels.plumbing.rewriting import PISA_TOKS_SCALE, Output
 
 
 class Engine(abc.ABC):
@@ -135,9 +135,13 @@ class PisaEngine(Engine):
 
     def bm25(self, num_results: int = 1000) -> pt.Transformer:
         """BM25 with k1 = 1.2 and b = 0.75."""
-        # PISA rounds weight x toks_scale down, so its default of 100 would drop most expansion terms.
         return self.pisa_index.bm25(
-            k1=1.2, b=0.75, num_results=num_results, query_weighted=True, toks_scale=10_000, query_algorithm='maxscore'
+            k1=1.2,
+            b=0.75,
+            num_results=num_results,
+            query_weighted=True,
+            toks_scale=PISA_TOKS_SCALE,
+            query_algorithm='maxscore',
         )
 
 

@@ -7,6 +7,8 @@ import numpy as np
 import pyterrier as pt
 from more_itertools import chunked
 
+from pyterrier_kernels.errors import InputError
+
 Shard = TypeVar('Shard')
 Result = TypeVar('Result')
 
@@ -21,6 +23,8 @@ def map_shards(
     """
     import joblib
 
+    if n_jobs == 0:
+        raise InputError('n_jobs is 0. Use a number of workers, or -1 for one on each core.')
     workers = joblib.effective_n_jobs(n_jobs)
     if workers == 1:
         yield from map(work, shards)

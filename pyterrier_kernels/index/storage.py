@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from pyterrier_kernels.errors import IndexFormatError
+from pyterrier_kernels.errors import IndexFormatError, StorageError
 
 MANIFEST = 'arrays.json'
 TEMPORARY_PREFIX = '.tmp-'
@@ -51,6 +51,17 @@ def write_text(path: Path, text: str) -> None:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def save_text(path: Path, text: str) -> None:
+    """:func:`write_text` for a path that a user named, which may be a link or a device such as /dev/stdout."""
+    try:
+        if path.exists() and not path.is_file():
+            path.write_text(text, 'utf-8', 'backslashreplace')
+        else:
+            write_text(path.resolve(), text)
+    except OSError as error:
+        raise StorageError(f'Could not write {path}: {error.strerror}. Check the folder and its free space.') from error
 
 
 @contextlib.contextmanager

@@ -16,11 +16,11 @@ from pyterrier_kernels.laplacian.kernels import Resistance, SpectralFunction, as
 from pyterrier_kernels.laplacian.matrices import KernelMatrix
 from pyterrier_kernels.laplacian.push import LocalSolver
 from pyterrier_kernels.plumbing.expander import Expander, Expansion, expansion_with_reweighting
-from pyterrier_kernels.plumbing.term_weights import best_terms
 from pyterrier_kernels.plumbing.parameters import check_choice, check_instance, check_number
 from pyterrier_kernels.plumbing.queries import Query
 from pyterrier_kernels.plumbing.results import Results
 from pyterrier_kernels.plumbing.rewriting import Output
+from pyterrier_kernels.plumbing.term_weights import best_terms
 
 Columns = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
 

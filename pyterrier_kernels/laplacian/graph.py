@@ -26,6 +26,7 @@ from pyterrier_kernels.laplacian.matrices import KernelMatrix, SparseKernel, Spe
 from pyterrier_kernels.laplacian.spectrum import choose_sample, sampled_spectrum
 from pyterrier_kernels.laplacian.vocabulary import IndexTerms, ListedNames
 from pyterrier_kernels.plumbing.parameters import check_choice, check_count
+from pyterrier_kernels.textfiles import PathLike, read_lines
 
 PAPER_SAMPLE = 5000
 
@@ -84,6 +85,14 @@ class Graph:
         if self.terms is not None:
             changed['terms'] = f'<list {self._terms_digest}>'
         return f'Graph({", ".join(f"{name}={value}" for name, value in changed.items())})'
+
+
+def read_terms(path: PathLike, *, encoding: str | None = None) -> list[str]:
+    """The names in a file that has one on each line, for ``Graph(terms=...)``."""
+    names = [name for line in read_lines(path, encoding=encoding) if (name := ' '.join(line.split()))]
+    if not names:
+        raise InputError(f'{path} holds no terms. Put one on each line.')
+    return names
 
 
 class TermGraph:

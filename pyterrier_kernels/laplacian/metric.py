@@ -112,6 +112,16 @@ class TextMetric:
         graph = self._term_graph()
         return [graph.vocabulary.labels[node] for node in _nodes(graph, self._geometry(graph).kernel, text)]
 
+    def edges(self, terms: Sequence[str]) -> np.ndarray:
+        """The weight of the graph's edge between each two terms, or 0."""
+        graph = self._term_graph()
+        found = [graph.vocabulary.find(term) for term in terms]
+        known = np.array([len(nodes) == 1 for nodes in found], bool)
+        nodes = [nodes[0] for nodes in found if len(nodes) == 1]
+        weights = np.zeros((len(found), len(found)))
+        weights[np.ix_(known, known)] = graph.laplacian.weights[nodes][:, nodes].toarray()
+        return weights
+
     def fit(self, related: Pairs, unrelated: Pairs | None = None) -> 'TextMetric':
         """Learn the kernel's parameters from pairs of terms, and return the metric.
 

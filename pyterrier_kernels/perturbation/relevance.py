@@ -16,7 +16,7 @@ _SHARPNESS = 7
 
 
 class Models(NamedTuple):
-    """Relevance models over the terms of the feedback documents. Column 0 is the query's; the rest are its variants'."""
+    """Relevance models over the feedback documents' terms. Column 0 is the query's; the rest are its variants'."""
 
     terms: np.ndarray
     probabilities: np.ndarray  # terms x (1 + variants)

@@ -14,6 +14,8 @@ from pyterrier_kernels.plumbing.syntax import NO_PIPELINE
 
 Output = Literal['query', 'query_toks']
 OUTPUTS = ('query', 'query_toks')
+# PISA rounds weight x toks_scale down, so its default of 100 would drop most expansion terms.
+PISA_TOKS_SCALE = 10_000
 
 _DECIMALS = 9
 _ONLY_WORDS = re.compile(r'[\w\s]*')

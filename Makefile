@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SHELL := bash
+
+.PHONY: demo test lint notebooks
+
+# Compare the methods on the built-in collection. No Java and no download are needed.
+demo: $(VENV)/.installed-all
+	$(BIN)/pyterrier-kernels compare
+
+test: $(VENV)/.installed-dev
+	. scripts/terrier-env.sh && OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Run the notebooks and save their outputs.
+notebooks: $(VENV)/.installed-dev
+	. scripts/terrier-env.sh && PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python scripts/run_notebooks.py notebooks/*.ipynb
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed-%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,59 @@
+"""The systems that a comparison runs."""
+
+import warnings
+from typing import NamedTuple
+
+import pyterrier as pt
+
+from pyterrier_kernels.errors import MissingExtraError, MissingFileError
+from pyterrier_kernels.evaluation.testbed import Testbed
+from pyterrier_kernels.lap import LaP
+from pyterrier_kernels.laplacian import ResistanceExpansion
+from pyterrier_kernels.perturbation import PerturbationRM3
+from pyterrier_kernels.pipelines import recommended
+from pyterrier_kernels.semafor import SemaFor, WordNetRelatedness
+from pyterrier_kernels.wordnet import find_wordnet
+
+
+class Expanders(NamedTuple):
+    """The expanders whose interpolation a report varies: those that take queries, and those that take results."""
+
+    of_queries: dict[str, pt.Transformer]
+    of_results: dict[str, pt.Transformer]
+
+
+def standard_expanders(testbed: Testbed) -> Expanders:
+    """RM3 and our two expanders, at their defaults."""
+    index, output = testbed.index, testbed.engine.output
+    return Expanders(
+        {'ResistanceExpansion': ResistanceExpansion(index, output=output)},
+        {'RM3': testbed.engine.rm3(), 'PerturbationRM3': PerturbationRM3(index, output=output)},
+    )
+
+
+def standard_systems(testbed: Testbed, *, papers: bool = False) -> dict[str, pt.Transformer]:
+    """BM25, RM3, Bo1 and our methods, as whole pipelines. ``papers`` adds the published forms that are slow."""
+    index, bm25, engine, output = testbed.index, testbed.bm25, testbed.engine, testbed.engine.output
+    published = PerturbationRM3.paper(index, engine.bm25(100), output=output)
+    systems = {
+        'BM25': bm25,
+        'RM3': bm25 >> engine.rm3() >> bm25,
+        'Bo1': bm25 >> engine.bo1() >> bm25,
+        'ResistanceExpansion': ResistanceExpansion(index, output=output) >> bm25,
+        'ResistanceExpansion.paper': ResistanceExpansion.paper(index, output=output) >> bm25 if papers else None,
+        'PerturbationRM3': bm25 >> PerturbationRM3(index, output=output) >> bm25,
+        'PerturbationRM3.paper': bm25 >> published >> bm25,
+        'LaP': bm25 >> LaP(index),
+        'LaP.paper': bm25 >> LaP.paper(index) if papers else None,
+    }
+    try:
+        find_wordnet()
+    except (MissingFileError, MissingExtraError) as error:
+        warnings.warn(f'SemaFor is left out. {error}', stacklevel=2)
+    else:
+        hidden = testbed.collection.hidden_wordnet_links
+        systems['SemaFor'] = bm25 >> SemaFor(index, relatedness=WordNetRelatedness.for_retrieval(hidden_links=hidden))
+        first_senses = WordNetRelatedness(senses=1, hidden_links=hidden)
+        systems['SemaFor.paper'] = bm25 >> SemaFor.paper(index, relatedness=first_senses) if papers else None
+    systems['recommended'] = recommended(index, bm25, output=output)
+    return {name: system for name, system in systems.items() if system is not None}
