@@ -1,7 +1,6 @@
 """The default comparison, for one query: its concepts against its documents' forests."""
 
 import numpy as np
-from scipy import sparse
 
 from pyterrier_kernels.index.tokens import gather_ranges
 from pyterrier_kernels.plumbing.candidates import Candidates
@@ -9,7 +8,7 @@ from pyterrier_kernels.plumbing.queries import Query
 from pyterrier_kernels.semafor import concepts
 from pyterrier_kernels.semafor.index_forests import candidate_forests
 from pyterrier_kernels.semafor.relatedness import Term
-from pyterrier_kernels.semafor.smoothing import term_weights
+from pyterrier_kernels.semafor.smoothing import Vectors, term_weights
 from pyterrier_kernels.semafor.term_graph import TermGraph
 from pyterrier_kernels.semafor.text_forest import Forest
 
@@ -67,12 +66,12 @@ class ConceptMatch:
         by_words = concepts.saturate(self.mentions.exact, self._lengths) * self._plain_weights
         return concepts.match_gain(self.contributions.sum(axis=1), by_words.sum(axis=1))
 
-    def vectors(self) -> sparse.csr_array:
+    def vectors(self) -> Vectors:
         """The documents as rows over the index's terms, each term weighed by its mass in its tree."""
         terms, corpus = self.forests.terms, self.corpus
         weights = corpus.remember('smoothing weights', lambda: term_weights(corpus.idf, corpus.document_frequency))
         values = concepts.damp(self.mass) * weights[terms]
-        return sparse.csr_array((values, terms, self.forests.offsets), shape=(self.forests.size, corpus.num_terms))
+        return Vectors(self.forests.offsets, terms, values, corpus.num_terms)
 
     def describe(self, place: int) -> list[tuple[str, str, list[str], float, float]]:
         """For each concept in a document: its word, the word it joins, that tree, its mentions and contribution."""

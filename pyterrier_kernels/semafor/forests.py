@@ -68,13 +68,13 @@ def _prim(
     node_offsets = np.zeros(len(offsets), np.int64)
     unplaced = np.zeros(len(starts) - 1, np.int32)  # a term's count in this document, until it joins a tree
     size = 0
-    frontier = [(0.0, 0, 0)][:0]  # minus the relatedness, the parent, the term
+    frontier = [(0.0, 0, np.int32(0))][:0]  # minus the relatedness, the parent, the term
     for document in range(len(offsets) - 1):
         for position in range(offsets[document], offsets[document + 1]):
             unplaced[tokens[position]] += 1
         for position in range(offsets[document], offsets[document + 1]):
             if unplaced[tokens[position]]:
-                frontier.append((0.0, size, np.int64(tokens[position])))
+                frontier.append((0.0, size, tokens[position]))
             while frontier:
                 key, parent, term = heapq.heappop(frontier)
                 if unplaced[term]:
@@ -83,7 +83,7 @@ def _prim(
                     unplaced[term] = 0
                     for edge in range(starts[term], starts[term + 1]):
                         if unplaced[neighbours[edge]] and values[edge] > 0:
-                            heapq.heappush(frontier, (-values[edge], size, np.int64(neighbours[edge])))
+                            heapq.heappush(frontier, (-values[edge], size, neighbours[edge]))
                     size += 1
         node_offsets[document + 1] = size
     return node_offsets, terms[:size], counts[:size], steps[:size], strengths[:size]

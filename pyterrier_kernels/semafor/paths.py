@@ -16,20 +16,27 @@ def strongest_entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray,
     return sparse.csr_array((values[best], (rows[best], columns[best])), shape=shape)
 
 
+def strongest_first(graph: sparse.csr_array) -> sparse.csr_array:
+    """The same matrix, with the entries of each row stored in falling order."""
+    offsets, columns, values = csr_parts(graph)
+    order = np.lexsort((-values, np.repeat(np.arange(graph.shape[0]), np.diff(offsets))))
+    return sparse.csr_array((values[order], columns[order], offsets), shape=graph.shape)
+
+
 def best_paths(
     graph: sparse.csr_array, staying: np.ndarray, left: sparse.csr_array, right: sparse.csr_array, floor: float
 ) -> sparse.csr_array:
     """For each row of ``left`` and column of ``right``, the best path between a node of one and one of the other.
 
     Args:
-        graph: the worth of each edge.
+        graph: the worth of each edge, as :func:`strongest_first` orders it.
         staying: for each node, the worth of the empty path from it to itself.
         left: rows of weighted nodes. A path is multiplied by the weights of its two ends.
         right: columns of weighted nodes.
         floor: paths worth less than this are not followed.
     """
-    matrices = (csr_parts(matrix) for matrix in (graph, left, right))
-    values, columns, offsets = _search(*matrices, staying, right.shape[1], float(floor))
+    edges, starts, ends = map(csr_parts, (graph, left, right))
+    values, columns, offsets = _search(edges, starts, ends, staying, right.shape[1], float(floor))
     return sparse.csr_array((values, columns, offsets), shape=(left.shape[0], right.shape[1]))
 
 
@@ -43,7 +50,7 @@ def _search(
     graph: tuple, starts: tuple, ends: tuple, staying: np.ndarray, width: int, floor: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     worth, reached = np.zeros(len(staying)), np.empty(len(staying), np.int32)
-    queue, waiting = np.empty(len(staying), np.int32), np.zeros(len(staying), np.bool_)
+    queue, waiting = np.empty(len(staying) + 1, np.int32), np.zeros(len(staying), np.bool_)
     best = np.zeros(width)
     offsets = np.zeros(len(starts[0]), np.int64)
     columns, values = [0][:0], [0.0][:0]
@@ -84,19 +91,21 @@ def _spread(
     """
     worth[source], reached[0], queue[0] = weight, source, source
     count, head, tail = 1, 0, 1
-    while head < tail:
-        node = queue[head % len(queue)]
-        head += 1
+    while head != tail:
+        node = queue[head]
+        head = head + 1 if head + 1 < len(queue) else 0
         waiting[node] = False
         for edge in range(graph[0][node], graph[0][node + 1]):
             target, value = graph[1][edge], worth[node] * graph[2][edge]
-            if value >= floor and value > worth[target]:
+            if value < floor:
+                break
+            if value > worth[target]:
                 if worth[target] == 0:
                     reached[count] = target
                     count += 1
                 worth[target] = value
                 if not waiting[target]:
                     waiting[target] = True
-                    queue[tail % len(queue)] = target
-                    tail += 1
+                    queue[tail] = target
+                    tail = tail + 1 if tail + 1 < len(queue) else 0
     return count

@@ -15,7 +15,7 @@ from pyterrier_kernels.semafor.curvature import curvatures
 from pyterrier_kernels.semafor.forests import Forests
 from pyterrier_kernels.semafor.index_forests import stored_forests, write_forests
 from pyterrier_kernels.semafor.kept import Kept
-from pyterrier_kernels.semafor.relatedness import Relatedness, Term
+from pyterrier_kernels.semafor.relatedness import Relatedness, Term, fingerprint_of
 from pyterrier_kernels.semafor.tagging import Tagger, brill_tagger, extract_terms
 from pyterrier_kernels.semafor.text_forest import Forest
 from pyterrier_kernels.semafor.wordnet_relatedness import WordNetRelatedness
@@ -52,7 +52,7 @@ class TaggedForests:
         """What a forest depends on, apart from the index."""
         tagger = self.tagger or brill_tagger
         return {
-            'measure': self.measure and self.measure.fingerprint,
+            'measure': fingerprint_of(self.measure),
             'lemmas': self._dictionary.thesaurus.fingerprint,
             'tagger': [getattr(tagger, '__qualname__', type(tagger).__qualname__), list(tagger(_PROBE))],
             'rev': _REVISION,
@@ -60,7 +60,7 @@ class TaggedForests:
 
     def of_text(self, text: str) -> Forest:
         """The forest of ``text``."""
-        knows = (self.measure or self._dictionary).knows
+        knows = (self._dictionary if self.measure is None else self.measure).knows
         terms = extract_terms(text, self.tagger or brill_tagger, self._dictionary.thesaurus, knows, self.stopwords)
         return Forest.of(terms, self.measure)
 

@@ -45,6 +45,11 @@ def check_relatedness(measure: Any) -> None:
         )
 
 
+def fingerprint_of(measure: Relatedness | None) -> str | None:
+    """The key of what is derived from ``measure``, or from the lack of one."""
+    return None if measure is None else str(measure.fingerprint)
+
+
 def known_places(measure: Relatedness, terms: Sequence[Term]) -> np.ndarray:
     """The positions of the terms that ``measure`` knows."""
     return np.flatnonzero([measure.knows(term) for term in terms])

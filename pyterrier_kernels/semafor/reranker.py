@@ -18,7 +18,7 @@ from pyterrier_kernels.semafor.index_forests import build_forests, candidate_for
 from pyterrier_kernels.semafor.published import TaggedForests, tree_curvatures
 from pyterrier_kernels.semafor.relatedness import FallbackRelatedness, Relatedness, Term
 from pyterrier_kernels.semafor.score_smoothing import word_vectors
-from pyterrier_kernels.semafor.settings import check_comparison, choose_measure
+from pyterrier_kernels.semafor.settings import check_comparison, check_measure, choose_measure
 from pyterrier_kernels.semafor.smoothing import check_smoothing, neighbour_graph, smooth
 from pyterrier_kernels.semafor.tagging import Tagger
 from pyterrier_kernels.semafor.term_graph import TermGraph
@@ -98,6 +98,7 @@ class SemaFor(Reranker):
         self.depth = depth
         self.verbose = verbose
         self._check_parameters()
+        choose_measure(relatedness, comparison)  # so that a missing WordNet is told now
 
     @classmethod
     def paper(cls, index: Any, *, wikipedia: Relatedness | None = None, **overrides: Any) -> 'SemaFor':
@@ -161,15 +162,19 @@ class SemaFor(Reranker):
         check_number('related_weight', self.related_weight, high=1)
         check_number('topicality', self.topicality, high=10)
         check_choice('use_forests', self.use_forests, (True, False))
-        choose_measure(self.relatedness, self.comparison)
+        check_measure(self.relatedness)
+
+    def _measure(self, corpus: Corpus) -> Relatedness | None:
+        if isinstance(self.relatedness, str):  # looking for WordNet takes as long as a query does
+            return corpus.remember(('wordnet', self.comparison), lambda: choose_measure('wordnet', self.comparison))
+        return self.relatedness
 
     def _term_graph(self, corpus: Corpus) -> TermGraph:
-        return TermGraph.of(corpus, choose_measure(self.relatedness, self.comparison))
+        return TermGraph.of(corpus, self._measure(corpus))
 
     def _tagged(self, corpus: Corpus) -> TaggedForests:
         corpus.require_text('The published form of SemaFor')
-        measure = choose_measure(self.relatedness, self.comparison)
-        return TaggedForests(measure, self.tagger, corpus.analyser.stopwords)
+        return TaggedForests(self._measure(corpus), self.tagger, corpus.analyser.stopwords)
 
     def _match(self, query: Query, candidates: Candidates) -> ConceptMatch:
         graph = self._term_graph(candidates.corpus)
@@ -193,7 +198,8 @@ class SemaFor(Reranker):
             vectors = word_vectors(candidates)
         if not alone.any():
             return None
-        scores = alone if self.weight is None else standardise(candidates.scores) + self.weight * beside
+        unranked = candidates.scores[0] == candidates.scores[-1]  # then no first stage has counted the plain words
+        scores = alone if self.weight is None or unranked else standardise(candidates.scores) + self.weight * beside
         if self.smoothing:
             scores = smooth(scores, neighbour_graph(vectors, self.neighbours), self.smoothing, self.sharpness)
         return Scored(scores)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.plumbing.candidates import Candidates
 from pyterrier_kernels.plumbing.queries import Query
 from pyterrier_kernels.plumbing.reranker import Reranker, Scored
 from pyterrier_kernels.semafor.smoothing import (
+    Vectors,
     check_smoothing,
     neighbour_graph,
     smooth,
@@ -19,11 +19,11 @@ from pyterrier_kernels.semafor.smoothing import (
 )
 
 
-def word_vectors(candidates: Candidates) -> sparse.csr_array:
+def word_vectors(candidates: Candidates) -> Vectors:
     """A query's documents as rows of weighted terms."""
     corpus, (terms, offsets, columns, counts) = candidates.corpus, candidates.term_counts
     values = (1 + np.log(counts)) * term_weights(corpus.idf[terms], corpus.document_frequency[terms])[columns]
-    return sparse.csr_array((values, columns, offsets), shape=(len(candidates), len(terms)))
+    return Vectors(offsets, columns, values, len(terms))
 
 
 class ScoreSmoothing(Reranker):

@@ -1,7 +1,5 @@
 """The settings that the reranker shares with the functions on raw texts."""
 
-import functools
-from pathlib import Path
 from typing import Any
 
 from pyterrier_kernels.errors import InputError
@@ -9,7 +7,6 @@ from pyterrier_kernels.plumbing.parameters import check_choice, check_positive
 from pyterrier_kernels.semafor.curvature import LINKAGES, PAIRS
 from pyterrier_kernels.semafor.relatedness import Relatedness, check_relatedness
 from pyterrier_kernels.semafor.wordnet_relatedness import WordNetRelatedness
-from pyterrier_kernels.wordnet import find_wordnet
 
 COMPARISONS = ('concepts', 'curvatures')
 
@@ -24,18 +21,18 @@ def check_comparison(comparison: Any, time: Any, linkage: Any, pairs: Any, tagge
         raise InputError(f'tagger is {tagger!r}. Use a function from a text to (word, Penn tag) pairs, or None.')
 
 
-def choose_measure(relatedness: Relatedness | str | None, comparison: str) -> Relatedness | None:
-    """The measure that ``relatedness`` names. ``'wordnet'`` is the use of WordNet that goes with the comparison."""
+def check_measure(relatedness: Any) -> None:
+    """Refuse anything but ``'wordnet'``, ``None`` and a measure."""
     if isinstance(relatedness, str):
         if relatedness != 'wordnet':
             raise InputError(f"relatedness is {relatedness!r}. Use 'wordnet', a measure of relatedness, or None.")
-        return _wordnet_measure(comparison, find_wordnet().path)
-    if relatedness is not None:
+    elif relatedness is not None:
         check_relatedness(relatedness)
+
+
+def choose_measure(relatedness: Relatedness | str | None, comparison: str) -> Relatedness | None:
+    """The measure that ``relatedness`` names. ``'wordnet'`` is the use of WordNet that goes with the comparison."""
+    check_measure(relatedness)
+    if isinstance(relatedness, str):
+        return WordNetRelatedness.for_retrieval() if comparison == 'concepts' else WordNetRelatedness(senses=1)
     return relatedness
-
-
-@functools.cache
-def _wordnet_measure(comparison: str, location: Path) -> WordNetRelatedness:
-    """One measure for each copy of WordNet, so that what it has looked up is not looked up again."""
-    return WordNetRelatedness.for_retrieval() if comparison == 'concepts' else WordNetRelatedness(senses=1)

@@ -1,9 +1,9 @@
 """Smoothing scores over the graph of the documents' own similarities."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
-from scipy import sparse
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.plumbing.parameters import check_count, check_number
@@ -14,6 +14,15 @@ MAX_SMOOTHED_DOCUMENTS = 5_000
 _IDF_POWER = 0.75
 _STRANGERS = 2  # imagined documents like no other; without them, a set of two would always be opposites
 _RESTING = 0.5  # each document's loop, as a share of the mean degree
+
+
+class Vectors(NamedTuple):
+    """Documents as compressed rows over ``width`` terms. SciPy's checks would cost more than the arithmetic."""
+
+    offsets: np.ndarray  # int64
+    terms: np.ndarray  # int32
+    values: np.ndarray
+    width: int
 
 
 def check_smoothing(smoothing: Any, neighbours: Any, sharpness: Any) -> None:
@@ -28,9 +37,27 @@ def term_weights(idf: np.ndarray, document_frequency: np.ndarray) -> np.ndarray:
     return idf**_IDF_POWER * (1 - 1 / np.sqrt(np.maximum(document_frequency, 1)))
 
 
-def cosines(vectors: sparse.csr_array) -> np.ndarray:
+def cosines(vectors: Vectors) -> np.ndarray:
     """The cosine of each two rows. An empty row has 0 with all others, and 1 with itself."""
-    return unit_diagonal((vectors @ vectors.T).toarray())
+    size = len(vectors.offsets) - 1
+    rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(vectors.offsets))
+    lower = np.zeros((size, size))
+    _add_products(lower, rows, vectors.terms, vectors.values, np.zeros(vectors.width, np.int32), np.empty_like(rows))
+    return unit_diagonal(lower + np.tril(lower, -1).T)
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_products(
+    lower: np.ndarray, rows: np.ndarray, terms: np.ndarray, values: np.ndarray, latest: np.ndarray, earlier: np.ndarray
+) -> None:
+    """Each cell meets the cells of its term so far, which are chained through ``earlier`` and counted from 1."""
+    for cell in range(len(terms)):
+        earlier[cell] = latest[terms[cell]]
+        latest[terms[cell]] = other = cell + 1
+        row, value = lower[rows[cell]], values[cell]
+        while other:
+            row[rows[other - 1]] += value * values[other - 1]
+            other = earlier[other - 1]
 
 
 def profile_correlations(similarities: np.ndarray) -> np.ndarray:
@@ -50,11 +77,11 @@ def unit_diagonal(products: np.ndarray) -> np.ndarray:
     return scaled
 
 
-def neighbour_graph(vectors: sparse.csr_array, neighbours: int) -> np.ndarray:
+def neighbour_graph(vectors: Vectors, neighbours: int) -> np.ndarray:
     """Symmetric weights that join each row to its nearest ``neighbours`` among the rows with which it shares a term."""
-    if vectors.shape[0] > MAX_SMOOTHED_DOCUMENTS:
+    if (size := len(vectors.offsets) - 1) > MAX_SMOOTHED_DOCUMENTS:
         raise InputError(
-            f'A query has {vectors.shape[0]:,} documents to smooth, and the limit is {MAX_SMOOTHED_DOCUMENTS:,}. '
+            f'A query has {size:,} documents to smooth, and the limit is {MAX_SMOOTHED_DOCUMENTS:,}. '
             'Set a smaller depth.'
         )
     overlap = cosines(vectors)

@@ -9,7 +9,7 @@ from pyterrier_kernels.index.associations import square_matrix, strongest_in_row
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.index.shards import progress
 from pyterrier_kernels.semafor.paths import csr_parts
-from pyterrier_kernels.semafor.relatedness import Relatedness, Term, checked_values, known_places
+from pyterrier_kernels.semafor.relatedness import Relatedness, Term, checked_values, fingerprint_of, known_places
 
 NEIGHBOURS = 50
 _REVISION = 1
@@ -41,7 +41,7 @@ class TermGraph:
     """
 
     def __init__(self, corpus: Corpus, measure: Relatedness | None):
-        self.key = {'measure': measure and measure.fingerprint, 'neighbours': NEIGHBOURS, 'rev': _REVISION}
+        self.key = {'measure': fingerprint_of(measure), 'neighbours': NEIGHBOURS, 'rev': _REVISION}
         self._measure, self._words = measure, corpus.words
         self._known: tuple[np.ndarray, tuple[Term, ...]] | None = None
         if measure is None:
@@ -58,7 +58,7 @@ class TermGraph:
     @classmethod
     def of(cls, corpus: Corpus, measure: Relatedness | None) -> 'TermGraph':
         """The graph of ``corpus``, made once. With no measure, every term is related only to itself."""
-        return corpus.remember(('term graph', measure and measure.fingerprint), lambda: cls(corpus, measure))
+        return corpus.remember(('term graph', fingerprint_of(measure)), lambda: cls(corpus, measure))
 
     def relatives(self, word: str) -> tuple[np.ndarray, np.ndarray]:
         """The ids of the terms nearest to a word that the index lacks, and their relatedness to it."""

@@ -13,7 +13,7 @@ from scipy import sparse
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index.storage import digest
 from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_number
-from pyterrier_kernels.semafor.paths import best_paths, strongest_entries
+from pyterrier_kernels.semafor.paths import best_paths, strongest_entries, strongest_first
 from pyterrier_kernels.semafor.relatedness import Term
 from pyterrier_kernels.semafor.thesaurus import LINK_TYPES, TYPE_OF_SYMBOL, Thesaurus, open_thesaurus
 from pyterrier_kernels.wordnet import find_wordnet
@@ -78,7 +78,7 @@ class WordNetRelatedness:
     def _location(self) -> Path:
         return find_wordnet(self.path).path
 
-    @property
+    @functools.cached_property
     def fingerprint(self) -> str:
         """A digest of WordNet's files and of the settings."""
         return digest([self.thesaurus.fingerprint, self.senses, self.sense_decay, self.floor, self._link_settings()])
@@ -133,4 +133,4 @@ def _sense_graph(
     share = thesaurus.depths / thesaurus.depths.max() if use_depth else np.ones(len(thesaurus.depths))
     worth = of_type[kind] * 2 * share[source] * share[target] / (share[source] + share[target])
     one_way = strongest_entries(source, target, worth, (len(share), len(share)))
-    return one_way.maximum(one_way.T).tocsr(), share
+    return strongest_first(one_way.maximum(one_way.T).tocsr()), share
