@@ -1,16 +1,17 @@
 """Scoring documents against one query at each level of the pyramid."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.lap.graph import TermSmoothers
 from pyterrier_kernels.lap.matching import MAX, MEAN, POINTS, Rule, match
-from pyterrier_kernels.lap.spatial import Code, binary_code, gaussian_taps, interpolation, smooth, window_words
+from pyterrier_kernels.lap.semantic import rows_of, smooth_across_terms
+from pyterrier_kernels.lap.spatial import Code, gaussian_taps, interpolation, smooth, window_words
 
 POOLINGS = {'points': POINTS, 'sum': MEAN, 'max': MAX, 'global': MAX}
 
@@ -25,12 +26,14 @@ class Level(NamedTuple):
     semantic: float
 
 
-BAG_OF_WORDS = Level('bow', math.inf, 0.0)
-
-
 def level_at(scale: float) -> Level:
     """The level with one scale on both axes."""
     return Level(f'scale_{scale:g}', float(scale), float(scale))
+
+
+def pyramid_levels(scales: Iterable[float]) -> list[Level]:
+    """The bag of words, then a level for each scale."""
+    return [Level('bow', math.inf, 0.0), *map(level_at, scales)]
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,13 @@ class Settings:
     lead: float
 
 
-def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Code:
     """A positions-by-``terms`` code in which each term has its weight.
 
     A term's weight is shared among its places in ``sequence``. A term that an expander added has none, and lies
     evenly along the query.
 
-    >>> query_code(np.array([7, 5]), np.array([5, 7, 9]), np.array([0.5, 0.3, 0.2])).toarray()
+    >>> query_code(np.array([7, 5]), np.array([5, 7, 9]), np.array([0.5, 0.3, 0.2])).matrix(3).toarray()
     array([[0. , 0.3, 0.1],
            [0.5, 0. , 0.1]])
     """
@@ -65,8 +68,7 @@ def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> 
     if len(placed):
         columns = np.column_stack([placed, columns])
     values = (weights / np.where(counts, counts, length))[columns]
-    indptr = np.arange(length + 1) * columns.shape[1]
-    return sparse.csr_array((values.ravel(), columns.ravel(), indptr), shape=(length, len(terms)))
+    return Code(np.arange(length + 1) * columns.shape[1], columns.ravel(), values.ravel())
 
 
 class _Codes(NamedTuple):
@@ -74,7 +76,7 @@ class _Codes(NamedTuple):
 
     terms: np.ndarray
     query: Code
-    documents: sparse.csr_array
+    documents: Code
 
 
 class LevelScorer:
@@ -94,7 +96,7 @@ class LevelScorer:
         self._tokens, self._offsets = documents
         self._lengths = np.diff(self._offsets)
         self._codes: dict[float, _Codes] = {}
-        self.query_length = self._query.shape[0]
+        self.query_length = len(self._query.indptr) - 1
 
     def score(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
         """Each document's score, and the position among its words of the centre of its best match."""
@@ -104,7 +106,9 @@ class LevelScorer:
         if not whole and settings.matching != 'points':
             longer = np.maximum(lengths, self.query_length) if settings.matching != 'global' else self.query_length
             lengths = np.where(lengths > 0, longer, 0)
-            documents, offsets = interpolation(self._lengths, lengths) @ documents, np.append(0, np.cumsum(lengths))
+            if (lengths != self._lengths).any():
+                documents = Code.of(interpolation(self._lengths, lengths) @ documents.matrix(len(terms)))
+                offsets = np.append(0, np.cumsum(lengths))
         stretch = np.maximum(self._lengths, 1) / np.maximum(lengths, 1)
 
         longest = max(int(lengths.max()), self.query_length)
@@ -117,16 +121,19 @@ class LevelScorer:
         rule = Rule(
             POOLINGS[settings.matching], settings.divergence == 'js', step, 0.0 if whole else float(settings.lead)
         )
-        scores, centres = match(query, Code.of(documents), offsets, taps, term_floors, document_floors, rule)
+        scores, centres = match(query, documents, offsets, taps, term_floors, document_floors, rule)
         return scores / mass, centres * stretch
 
     def _importance(self) -> np.ndarray:
-        """The weight of each query term's node in Eq. 7. A word that repeats within its documents is about them."""
+        """The weight of each query term's node in Eq. 7."""
         corpus, terms, kind = self._corpus, self._terms, self._settings.term_weights
         if kind is None:
             return np.ones(len(terms))
-        repeats = (corpus.collection_frequency[terms] + 1) / (corpus.document_frequency[terms] + 1)
-        return corpus.idf[terms] * (repeats if kind == 'bursty' else 1)
+        if kind == 'idf':
+            return corpus.idf[terms]
+        # A word that is in fewer documents than chance would put it in is what those documents are about.
+        by_chance = -corpus.num_documents * np.expm1(-corpus.collection_frequency[terms] / corpus.num_documents)
+        return corpus.idf[terms] * (1 + 2 * np.log(np.maximum(by_chance / corpus.document_frequency[terms], 1)))
 
     def _background(self, terms: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The floors of the terms and of the documents, and the mass of a column together with its background."""
@@ -143,14 +150,16 @@ class LevelScorer:
         kind = self._settings.semantic
         scale = 0.0 if kind is None else math.inf if kind == 'neighbours' and scale > 0 else scale
         if scale not in self._codes:
-            terms, query = self._terms, self._query
+            terms, query, own = self._terms, self._query, 1.0
+            sources = Code(np.zeros(len(terms) + 1, np.int64), np.empty(0, np.int64), np.empty(0))
             if kind == 'gaussian' and scale > 0:
-                spread = query @ self._smoothers.spread(scale)[terms]
-                terms = np.unique(spread.indices)
-                query, sources = spread[:, terms], self._smoothers.gathered(scale)[terms]
-            else:
-                sources = binary_code(terms, self._corpus.num_terms)
-                if scale > 0:
-                    sources = sources + self._settings.neighbour_weight * self._smoothers.means()[terms]
-            self._codes[scale] = _Codes(terms, Code.of(query), sources.T.tocsr()[self._tokens])
+                spread = query.matrix(len(terms)) @ self._smoothers.spread(scale)[terms]
+                terms, own = np.unique(spread.indices), 0.0
+                query, sources = Code.of(spread[:, terms]), rows_of(self._smoothers.gathered(scale), terms)
+            elif scale > 0 and self._settings.neighbour_weight > 0:
+                sources = rows_of(self._smoothers.means(), terms)
+                sources.values[:] *= self._settings.neighbour_weight
+            last_link = np.zeros(self._corpus.num_terms, np.int32)
+            documents = smooth_across_terms(self._tokens, terms.astype(np.int64), own, sources, last_link)
+            self._codes[scale] = _Codes(terms, query, documents)
         return self._codes[scale]

@@ -58,8 +58,8 @@ def match(
         places = length if points else length - width + 1
         totals, best = np.zeros(places), np.zeros(width)
         priors = np.ones(places)
-        for place in range(min(places, int(40 * LEAD_WORDS))):  # further in, the bonus is lost in rounding
-            priors[place] += rule.lead * math.exp(-place * rule.step / LEAD_WORDS)
+        for early in range(min(places, int(40 * LEAD_WORDS))):  # further in, the bonus is lost in rounding
+            priors[early] += rule.lead * math.exp(-early * rule.step / LEAD_WORDS)
         for j in _interest_points(code, query_mass) if points else np.arange(length):
             for cell in range(code.indptr[j], code.indptr[j + 1]):
                 term, value = code.terms[cell], code.values[cell]

@@ -13,7 +13,7 @@ import pyterrier as pt
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.lap.graph import TermSmoothers, graph_source
-from pyterrier_kernels.lap.levels import BAG_OF_WORDS, POOLINGS, Level, LevelScorer, Settings, level_at
+from pyterrier_kernels.lap.levels import POOLINGS, LevelScorer, Settings, level_at, pyramid_levels
 from pyterrier_kernels.lap.passages import passages
 from pyterrier_kernels.lap.spatial import check_scales
 from pyterrier_kernels.lap.weights import margin_weights, pair_margins, read_weights, weights_in_order, write_weights
@@ -35,7 +35,7 @@ _PAPER = {
     'first_stage': False,
     'weights': 'equal',
 }
-_BUILT_IN_WEIGHTS = {'first_stage': 0.25, 'bow': 0.1, 'scale_inf': 0.9}  # the finite scales share a weight of 1
+_BUILT_IN_WEIGHTS = {'first_stage': 0.5, 'bow': 0.3, 'scale_inf': 1.0}  # the finite scales share a weight of 1
 _PASSAGE_SCALE = 4
 
 
@@ -58,8 +58,8 @@ class LaP(Reranker, pt.Estimator):
         background: what every cell is raised by. ``'uniform'`` and ``'collection'`` are distributions over terms;
             ``'pivoted'`` is a pseudo-count that grows with the number of words in view.
         smoothing: the mass of that distribution (η), or the pseudo-count.
-        term_weights: ``'idf'``, ``'bursty'`` (idf times the mean count in the documents that hold the term) or
-            ``None``. They multiply the query's own weights.
+        term_weights: ``'idf'``, ``'bursty'`` (idf, raised for a word that gathers in few documents) or ``None``.
+            They multiply the query's own weights.
         lead: how much more a match counts at the start of a document.
         first_stage: whether the incoming score is a level too.
         weights: a dict from names in :attr:`levels` to weights, ``'equal'``, or ``None`` for the built-in ones.
@@ -120,7 +120,7 @@ class LaP(Reranker, pt.Estimator):
     @property
     def levels(self) -> list[str]:
         """The names of the levels, in the order of ``features``."""
-        return ['first_stage'] * bool(self.first_stage) + [level.name for level in self._pyramid()]
+        return ['first_stage'] * bool(self.first_stage) + [level.name for level in pyramid_levels(self.scales)]
 
     def level_weights(self) -> dict[str, float]:
         """The weight of each level, as it would be used now."""
@@ -200,15 +200,12 @@ class LaP(Reranker, pt.Estimator):
         check_number('lead', self.lead, high=1e6)
         self.level_weights()
 
-    def _pyramid(self) -> list[Level]:
-        return [BAG_OF_WORDS, *map(level_at, self.scales)]
-
     def _feature_count(self) -> int:
         return len(self.levels) if self.features else 0
 
     def _score(self, query: Query, candidates: Candidates) -> Scored | None:
         scores = self._level_scores(query, candidates)
-        return None if scores is None else Scored(scores @ np.array(list(self.level_weights().values())), scores)
+        return None if scores is None else Scored(scores @ list(self.level_weights().values()), scores)
 
     def _level_scores(self, query: Query, candidates: Candidates) -> np.ndarray | None:
         if any(map(math.isfinite, self.scales)):
@@ -216,7 +213,9 @@ class LaP(Reranker, pt.Estimator):
         if not (query.ids >= 0).any():
             return None
         scorer = self._scorer(query, candidates)
-        columns = [candidates.scores] * bool(self.first_stage) + [scorer.score(level)[0] for level in self._pyramid()]
+        columns = [candidates.scores] * bool(self.first_stage) + [
+            scorer.score(level)[0] for level in pyramid_levels(self.scales)
+        ]
         return standardise(np.column_stack(columns))
 
     def _scorer(self, query: Query, candidates: Candidates, **changes: Any) -> LevelScorer:

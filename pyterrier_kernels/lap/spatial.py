@@ -34,11 +34,11 @@ class Code(NamedTuple):
         return sparse.csr_array((self.values, self.terms, self.indptr), shape=(len(self.indptr) - 1, num_terms))
 
 
-def check_scales(scales: Any) -> None:
+def check_scales(scales: Any, *, at_least: int = 0) -> None:
     """Require a sequence of distinct scales, each from 0 to infinity."""
     listed = isinstance(scales, Sequence | np.ndarray) and not isinstance(scales, str)
     valid = listed and all(isinstance(scale, numbers.Real) and float(scale) >= 0 for scale in scales)
-    if not valid or len({f'{scale:g}' for scale in scales}) < len(scales):
+    if not valid or len({f'{scale:g}' for scale in scales}) < max(len(scales), at_least):
         raise InputError(f'scales is {scales!r}. Use distinct numbers of at least 0, such as (2, 4, 8, math.inf).')
 
 
@@ -116,17 +116,18 @@ def interpolation(lengths: np.ndarray, new_lengths: np.ndarray) -> sparse.csr_ar
     """
     text = np.repeat(np.arange(len(lengths)), new_lengths)
     stretch = lengths[text] / new_lengths[text]
-    centres = (_count_within(new_lengths) + 0.5) * stretch - 0.5
+    centres = (count_within(new_lengths) + 0.5) * stretch - 0.5
     radii = np.maximum(stretch, 1)
     first = np.maximum(np.floor(centres - radii) + 1, 0).astype(np.int64)
     sizes = np.minimum(np.ceil(centres + radii), lengths[text]).astype(np.int64) - first
     row = np.repeat(np.arange(len(text)), sizes)
-    sources = first[row] + _count_within(sizes)
+    sources = first[row] + count_within(sizes)
     weights = np.maximum(1 - np.abs(sources - centres[row]) / radii[row], 0)
     weights /= np.bincount(row, weights, len(text))[row]
     starts = np.cumsum(lengths) - lengths
     return sparse.csr_array((weights, (row, starts[text[row]] + sources)), shape=(len(text), int(lengths.sum())))
 
 
-def _count_within(sizes: np.ndarray) -> np.ndarray:
+def count_within(sizes: np.ndarray) -> np.ndarray:
+    """0, 1, 2... starting afresh for each of the ``sizes``."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

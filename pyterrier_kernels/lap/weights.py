@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pyterrier_kernels.errors import InputError, MissingFileError, StorageError
+from pyterrier_kernels.errors import InputError, StorageError
 from pyterrier_kernels.index.storage import write_text
 from pyterrier_kernels.plumbing.parameters import check_number
+from pyterrier_kernels.textfiles import read_text
 
 
 def margin_weights(margins: np.ndarray) -> np.ndarray:
@@ -58,11 +59,9 @@ def read_weights(path: str | os.PathLike[str]) -> dict[str, float]:
     """What :func:`write_weights` wrote."""
     remedy = 'Give a file that LaP.save_weights wrote.'
     try:
-        weights = json.loads(Path(path).expanduser().read_bytes())
-    except OSError as error:
-        raise MissingFileError(f'Could not read {path}: {error.strerror}. {remedy}') from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f'{path} is not plain JSON. {remedy}') from error
+        weights = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f'{path} is not JSON. {remedy}') from error
     if not isinstance(weights, dict):
         raise InputError(f'{path} does not map levels to weights. {remedy}')
     return weights

@@ -1,0 +1,158 @@
+"""Classifying texts with multi-scale kernels."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from more_itertools import chunked
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import type_of_target
+from sklearn.utils.validation import check_is_fitted
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import Analyser
+from pyterrier_kernels.lap import mkl
+from pyterrier_kernels.lap.kernels import FORMS, TextCoder, kernel_matrix
+from pyterrier_kernels.lap.levels import pyramid_levels
+from pyterrier_kernels.lap.spatial import check_scales
+from pyterrier_kernels.limits import check_document_length
+from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_number, check_positive
+
+MAX_TRAINING_TEXTS = 20_000  # each level's kernel then takes 1.6 GB
+_TEXTS_AT_ONCE = 2_000
+
+
+class LaPClassifier(ClassifierMixin, BaseEstimator):
+    """One-versus-all SVMs on a learned sum of text kernels, one for each level (Yang and Zha, CIKM 2010).
+
+    Args:
+        kernel: ``'linear'``, ``'rbf'`` or ``'js'`` (Jensen-Shannon).
+        mkl: how the levels are weighted: ``'bem'`` (Eq. 10), ``'simple'`` (SimpleMKL) or ``'equal'``.
+        scales: the σ of each level, in positions. A bag-of-words level is added, which ``()`` leaves alone.
+        length: the number of positions that every text is resized to, or ``None`` for the longest training text's.
+        graph: the semantic graph: a :class:`SemanticGraph`, an index, or ``'texts'`` for the mutual information in
+            the training texts. With ``None``, only positions are smoothed.
+        neighbours: how many neighbours a term has.
+        idf_power: terms are weighted by their idf to this power: 0 is TF and 1 is TF-IDF.
+        lead: how much more the first word counts. The extra weight fades over the first quarter of the text.
+        gamma: the width of the RBF kernel, on codes of unit length.
+        C: the SVMs' cost of an error.
+        analyser: the stemmer and stop words. By default English stems, with no word stopped.
+
+    Attributes:
+        classes_: the labels.
+        weights_: the weight of each level, by name.
+
+    >>> texts = ['dog bites man', 'dog chases man', 'man bites dog', 'man chases dog']
+    >>> LaPClassifier().fit(texts, ['dull', 'dull', 'news', 'news']).predict(['man licks dog']).tolist()
+    ['news']
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: Literal['linear', 'rbf', 'js'] = 'linear',
+        mkl: Literal['bem', 'simple', 'equal'] = 'bem',
+        scales: Sequence[float] = (1, 2, 4),
+        length: int | None = 16,
+        graph: Any = None,
+        neighbours: int = 50,
+        idf_power: float = 0.5,
+        lead: float = 2.0,
+        gamma: float = 0.5,
+        C: float = 10.0,
+        analyser: Analyser | None = None,
+    ):
+        self.kernel = kernel
+        self.mkl = mkl
+        self.scales = scales
+        self.length = length
+        self.graph = graph
+        self.neighbours = neighbours
+        self.idf_power = idf_power
+        self.lead = lead
+        self.gamma = gamma
+        self.C = C
+        self.analyser = analyser
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> 'LaPClassifier':
+        """The published model: stop words removed, plain counts, both axes smoothed, and the longest text's length."""
+        published = {'scales': (0, 1, 2, 4, math.inf), 'length': None, 'graph': 'texts', 'idf_power': 0.0, 'lead': 0.0}
+        return cls(**{**published, 'analyser': Analyser(), **overrides})
+
+    def fit(self, X: Iterable[str], y: Any) -> 'LaPClassifier':
+        """Learn from texts and a label for each."""
+        texts, labels = _texts(X), np.asarray(y)
+        if labels.shape != (len(texts),):
+            raise InputError(f'There are {len(texts):,} texts and labels of shape {labels.shape}. Give one for each.')
+        if len(texts) > MAX_TRAINING_TEXTS:
+            raise InputError(f'There are {len(texts):,} texts, and the limit is {MAX_TRAINING_TEXTS:,}. Take a sample.')
+        if type_of_target(labels) not in ('binary', 'multiclass') or len(np.unique(labels)) < 2:
+            raise InputError('The labels are not two or more classes. Give strings or whole numbers that differ.')
+        coder, levels = self._coder(texts), pyramid_levels(self.scales)
+        if not coder.term_ids:
+            raise InputError('No training text holds a word that the analyser keeps. Check the texts and stop words.')
+
+        self.classes_, numbers = np.unique(labels, return_inverse=True)
+        coded = coder.code(texts)
+        features = [coder.features(coded, level) for level in levels]
+        kernels = [kernel_matrix(rows, rows, self.kernel, self.gamma) for rows in features]
+        weights = mkl.learn_weights(self.mkl, kernels, numbers, self.C)
+        self.weights_ = dict(zip((level.name for level in levels), weights.tolist(), strict=True))
+        self._svms = mkl.one_versus_all(mkl.combine(kernels, weights), numbers, self.C)
+        self._fitted = (coder, self.kernel, self.gamma, weights[weights > 0])
+        self._training = [(levels[place], features[place]) for place in np.flatnonzero(weights)]
+        return self
+
+    def decision_function(self, X: Iterable[str]) -> np.ndarray:
+        """Each text's score for each class, or with two classes its score for the second."""
+        check_is_fitted(self)
+        coder, form, gamma, weights = self._fitted
+        scores = [np.empty((0, len(self.classes_)) if len(self.classes_) > 2 else 0)]
+        for coded in map(coder.code, chunked(_texts(X), _TEXTS_AT_ONCE)):
+            kernels = (kernel_matrix(coder.features(coded, level), rows, form, gamma) for level, rows in self._training)
+            scores.append(self._svms.decision_function(mkl.combine(kernels, weights)))
+        return np.concatenate(scores)
+
+    def predict(self, X: Iterable[str]) -> np.ndarray:
+        """The class of each text."""
+        scores = self.decision_function(X)
+        return self.classes_[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
+
+    def _coder(self, texts: Sequence[str]) -> TextCoder:
+        check_choice('kernel', self.kernel, FORMS)
+        check_choice('mkl', self.mkl, mkl.METHODS)
+        check_scales(self.scales)
+        check_count('length', self.length, optional=True)
+        check_count('neighbours', self.neighbours)
+        check_number('idf_power', self.idf_power, high=10)
+        check_number('lead', self.lead, high=1e6)
+        check_positive('gamma', self.gamma)
+        check_positive('C', self.C)
+        return TextCoder(
+            texts,
+            analyser=self.analyser or Analyser(stopwords=None),
+            length=self.length,
+            idf_power=self.idf_power,
+            lead=self.lead,
+            graph=self.graph,
+            neighbours=self.neighbours,
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string, tags.input_tags.two_d_array = True, False
+        return tags
+
+
+def _texts(texts: Iterable[str]) -> list[str]:
+    if isinstance(texts, str) or getattr(texts, 'ndim', 1) != 1:
+        raise InputError('X is not a sequence of texts. Give a list of strings, or one column of a table.')
+    listed = list(texts)
+    for place, text in enumerate(listed):
+        if not isinstance(text, str):
+            raise InputError(f'Text {place} is {type(text).__name__}. Give strings, with an empty one for no text.')
+        check_document_length(len(text), str(place))
+    return listed
