@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.index.shards import map_shards, progress, split_by_cost
 from pyterrier_kernels.index.storage import ArrayWriter, digest, pack_strings, unpack_strings
@@ -20,6 +21,7 @@ from pyterrier_kernels.semafor.tagging import Tagger, brill_tagger, extract_term
 from pyterrier_kernels.semafor.text_forest import Forest
 from pyterrier_kernels.semafor.wordnet_relatedness import WordNetRelatedness
 
+MAX_TAGGED_CHARACTERS = 200_000
 SHARD_TOKENS = 20_000
 _NAME = 'tagged-forests'
 _REVISION = 1
@@ -60,6 +62,11 @@ class TaggedForests:
 
     def of_text(self, text: str) -> Forest:
         """The forest of ``text``."""
+        if len(text) > MAX_TAGGED_CHARACTERS:
+            raise InputError(
+                f'A text has {len(text):,} characters, and the limit of the published SemaFor is '
+                f'{MAX_TAGGED_CHARACTERS:,}. Split it into passages, or use the default SemaFor.'
+            )
         knows = (self._dictionary if self.measure is None else self.measure).knows
         terms = extract_terms(text, self.tagger or brill_tagger, self._dictionary.thesaurus, knows, self.stopwords)
         return Forest.of(terms, self.measure)

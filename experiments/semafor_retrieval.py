@@ -1,0 +1,120 @@
+"""Figure 2 of the SemaFor paper: the mean precision of the top N documents.
+
+As in the paper, the published form and a TF-IDF vector space model each rank the whole collection. Both forms of
+SemaFor also rerank BM25's top 100. The paper gives its curves only as a picture, and took its SW-IDF curve from another
+paper; what it states in words is printed under the table.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import ir_measures
+import numpy as np
+import pandas as pd
+from more_itertools import chunked
+from scipy import sparse
+from sklearn.feature_extraction.text import TfidfTransformer
+
+from pyterrier_kernels import SemaFor
+from pyterrier_kernels.evaluation import per_query
+from pyterrier_kernels.index.corpus import Corpus
+from pyterrier_kernels.index.shards import progress
+from pyterrier_kernels.plots.axes import axes_or_new, literal, pyplot
+from pyterrier_kernels.semafor import WikipediaRelatedness, WordNetRelatedness
+from support.runs import Runs
+from support.study import all_runs, markdown, retrieval_parser, run_script, short_name, write_json
+
+PAPER_DATASET = 'kernels:wsj90'
+PAPER_CLAIM = 'Paper, on WSJ 1990: SemaFor is above TF-IDF at every N, and above SW-IDF at N = 10 and 20.'
+CUTOFFS = (5, 10, 20, 30, 40, 50, 100)
+RESULTS = 1000
+DOCUMENTS_AT_ONCE = 200  # so that their curvatures stay in memory while every query meets them
+
+
+def best(results: pd.DataFrame) -> pd.DataFrame:
+    found = results.loc[results['score'] > 0, ['qid', 'docno', 'score']]
+    ranked = found.sort_values(['qid', 'score', 'docno'], ascending=[True, False, True]).groupby('qid').head(RESULTS)
+    return ranked.assign(rank=ranked.groupby('qid').cumcount())
+
+
+def vector_space_model(corpus: Corpus, topics: pd.DataFrame) -> pd.DataFrame:
+    def counts(tokens: np.ndarray, offsets: np.ndarray) -> sparse.csr_matrix:
+        rows = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+        return sparse.csr_matrix((np.ones(len(tokens)), (rows, tokens)), shape=(len(offsets) - 1, corpus.num_terms))
+
+    weighting = TfidfTransformer()
+    documents = weighting.fit_transform(counts(corpus.stream.tokens, corpus.stream.offsets))
+    docnos, rankings = corpus.docnos(np.arange(corpus.num_documents)), []
+    for qid, query in zip(topics['qid'], topics['query'], strict=True):
+        tokens = corpus.encode(query)
+        scores = documents @ weighting.transform(counts(tokens, np.array([0, len(tokens)]))).toarray()[0]
+        rankings.append(best(pd.DataFrame({'qid': qid, 'docno': docnos, 'score': scores})))
+    return pd.concat(rankings)
+
+
+def whole_collection(reranker: SemaFor, topics: pd.DataFrame) -> pd.DataFrame:
+    """Rank every document. A query whose forest has no edge retrieves nothing."""
+    corpus, kept = reranker.index.corpus(), []
+    for docnos in progress([*chunked(corpus.docnos(np.arange(corpus.num_documents)), DOCUMENTS_AT_ONCE)], 'Ranking'):
+        scored = reranker(topics.merge(pd.DataFrame({'docno': docnos, 'score': 0.0}), how='cross'))
+        kept = [best(pd.concat([*kept, scored]))]
+    return kept[0]
+
+
+def measure(runs: Runs, wikipedia: WikipediaRelatedness | None) -> tuple[pd.DataFrame, int]:
+    """The table of one dataset, and the number of its queries for which the published form finds nothing."""
+    testbed = runs.testbed
+    index, hidden = testbed.index, testbed.collection.hidden_wordnet_links
+    paper = {'wikipedia': wikipedia, 'relatedness': WordNetRelatedness(senses=1, hidden_links=hidden)}
+    default = SemaFor(index, relatedness=WordNetRelatedness.for_retrieval(hidden_links=hidden))
+    systems = {
+        'TF-IDF': lambda topics: vector_space_model(index.corpus(), topics),
+        'SemaFor.paper': lambda topics: whole_collection(SemaFor.paper(index, depth=None, **paper), topics),
+        'BM25': testbed.bm25,
+        'BM25 >> SemaFor.paper': testbed.bm25 >> SemaFor.paper(index, **paper),
+        'BM25 >> SemaFor': testbed.bm25 >> default,
+    }
+    resources = [default.relatedness.fingerprint, wikipedia and wikipedia.fingerprint]
+    found = {name: runs.get(name, system, resources=resources) for name, system in systems.items()}
+    precisions, rows = [ir_measures.P @ cutoff for cutoff in CUTOFFS], {}
+    judgments = testbed.qrels.rename(columns={'qid': 'query_id', 'docno': 'doc_id', 'label': 'relevance'})
+    for name, run in found.items():
+        ranking = run.rename(columns={'qid': 'query_id', 'docno': 'doc_id'})
+        values = ir_measures.calc_aggregate(precisions, judgments, ranking)
+        rows[name] = {str(precision): values[precision] for precision in precisions}
+        rows[name]['MAP'] = per_query(run, testbed.qrels, ['MAP'])['MAP'].mean()
+    return pd.DataFrame(rows).T, len(testbed.topics) - found['SemaFor.paper']['qid'].nunique()
+
+
+def draw(table: pd.DataFrame, title: str, path: Path) -> None:
+    ax = axes_or_new(None, (6, 3.6))
+    for name, row in table.drop(columns='MAP').iterrows():
+        ax.plot(CUTOFFS, row.to_numpy(), marker='o', markersize=3, label=name)
+    ax.set(xlabel='Top N documents', ylabel='Mean precision', title=literal(title), ylim=(0, None))
+    ax.legend(frameon=False)
+    ax.figure.savefig(path, dpi=100)
+    pyplot().close(ax.figure)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    command = retrieval_parser(__doc__, [PAPER_DATASET])
+    command.add_argument('--wikipedia', type=Path, metavar='FILE', help='a MediaWiki dump or a file of links, for WLM')
+    options = command.parse_args(arguments)
+    wikipedia = WikipediaRelatedness(options.wikipedia) if options.wikipedia else None
+
+    tables = {}
+    for runs in all_runs(options):
+        name = short_name(runs)
+        table, treeless = measure(runs, wikipedia)
+        print(markdown(table.rename_axis(name), default='.3f'))
+        print(f'\n{treeless} of {len(runs.testbed.topics)} queries have no tree with an edge.')
+        print(
+            PAPER_CLAIM, '' if runs.testbed.name == PAPER_DATASET else "This was not run on the paper's corpus.", '\n'
+        )
+        draw(table, name, options.output / f'semafor-precision-{name.replace(":", "-")}.png')
+        tables[name] = table.to_dict('index')
+    write_json(options, {'precision': tables})
+
+
+if __name__ == '__main__':
+    run_script(main)
