@@ -67,7 +67,7 @@ class ScoreSmoothing(Reranker):
         return neighbour_graph(word_vectors(candidates), self.neighbours)
 
     def _score(self, query: Query, candidates: Candidates) -> Scored | None:
-        if not self.smoothing or candidates.scores[0] == candidates.scores[-1]:
+        if not self.smoothing or candidates.scores[0] == candidates.scores[-1] or not (query.ids >= 0).any():
             return None
         return Scored(smooth(candidates.scores, self._graph(candidates), self.smoothing, self.sharpness))
 

@@ -3,12 +3,13 @@
 import csv
 import html
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-from more_itertools import peekable
+from more_itertools import consume, peekable, rstrip
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.textfiles import PathLike, read_lines
@@ -16,7 +17,12 @@ from pyterrier_kernels.textfiles import PathLike, read_lines
 _LINK = re.compile(r'\[\[([^\[\]|\n]{1,300})(?:\|([^\[\]\n]{0,300}))?\]\]([a-z]*)')
 _NOT_SHOWN = re.compile(r'<!--.*?(?:-->|\Z)|<nowiki>.*?(?:</nowiki>|\Z)', re.DOTALL)
 _DISAMBIGUATION = re.compile(r'\{\{\s*(?:disambig(?:uation)?|dab|hndis|geodis)\s*[|}]', re.IGNORECASE)
-_HEADER = re.compile(r'(link|page)?[ _]?(source|src|from)([ _]?(title|page|article))?', re.IGNORECASE)
+_HEADERS = [
+    re.compile(rf'((link|page)[ _]?)?({names})([ _]?(title|page|article))?', re.IGNORECASE)
+    for names in ('source|src|from', 'target|destination|dst|to')
+]
+_HEAD_LINES = 10
+_SEPARATORS = '\t;,| '
 _REMARK = re.compile(r'#|sep=.$')  # no title holds a #
 
 
@@ -35,7 +41,8 @@ def canonical_title(title: str) -> str:
     >>> canonical_title('%C3%A9cole_normale#History')
     'École normale'
     """
-    plain = ' '.join(html.unescape(unquote(title)).partition('#')[0].replace('_', ' ').split()).lstrip(':')
+    decoded = unicodedata.normalize('NFC', html.unescape(unquote(title))).replace('\0', '')
+    plain = ' '.join(decoded.partition('#')[0].replace('_', ' ').split()).lstrip(':')
     return plain[:1].upper() + plain[1:]
 
 
@@ -81,27 +88,42 @@ def _article(page: ElementTree.Element) -> Page:
 
 
 def _listed_pages(lines: Iterator[tuple[int, str]], path: PathLike) -> Iterator[Page]:
-    separator = None
-    for number, line in lines:
-        if _REMARK.match(line.lstrip('"')) or not line.strip('\t,; "'):
-            continue
-        first = separator is None
-        separator = separator or next((mark for mark in '\t;,|' if len(_cells(line, mark)) == 2), ' ')
+    rows = peekable(row for row in lines if not _REMARK.match(row[1].lstrip('"')) and row[1].strip(f'{_SEPARATORS}"'))
+    separator, columns, width = _read_header(rows) or _guess_layout(rows.peek((0, ''))[1])
+    for number, line in rows:
         cells = _cells(line, separator)
-        if len(cells) != 2 or not all(titles := [canonical_title(cell) for cell in cells]):
+        titles = [canonical_title(cells[column]) if column < len(cells) else '' for column in columns]
+        if len(cells) > width or not all(titles):
             raise InputError(
-                f'{path}, line {number}: {line[:60]!r} is not a link. '
-                'Write a source title, a tab and a target title on each line, and start remarks with #.'
+                f'{path}, line {number}: {line[:60]!r} is not a link. Write a source title, a tab and a target title '
+                'on each line, or name those two columns source and target. Start remarks with #.'
             )
-        if not (first and _HEADER.fullmatch(cells[0])):
-            yield Page(titles[0], links=((titles[1], ''),))
-            yield Page(titles[1])
+        yield Page(titles[0], links=((titles[1], ''),))
+        yield Page(titles[1])
+
+
+def _read_header(rows: peekable) -> tuple[str, list[int], int] | None:
+    """The separator, the source's and target's columns and the width, if a header gives them."""
+    for position, (_, line) in enumerate(rows[:_HEAD_LINES]):
+        for separator in _SEPARATORS:
+            cells = _cells(line, separator)
+            columns = [place for name in _HEADERS for place, cell in enumerate(cells) if name.fullmatch(cell)]
+            # Below other rows, a header is told from a link between two such titles by the rows' being no links.
+            if len(columns) == 2 and all(len(_cells(above, separator)) < 2 for _, above in rows[:position]):
+                consume(rows, position + 1)
+                return separator, columns, len(cells)
+    return None
+
+
+def _guess_layout(line: str) -> tuple[str, list[int], int]:
+    separator = '\t' if '\t' in line else next((mark for mark in _SEPARATORS if len(_cells(line, mark)) == 2), '\t')
+    return separator, [0, 1], 2
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    line = line.strip(f' {separator}')
+    """The cells of a line, up to the last that is not empty."""
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+        cells = next(csv.reader([line.strip(' ')], delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:  # a title that starts with a quotation, in a file that quotes nothing
         cells = line.split(separator)
-    return [cell.strip() for cell in cells if cell.strip()]
+    return list(rstrip(map(str.strip, cells), lambda cell: not cell))

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import sqlite3
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -50,7 +51,9 @@ SELECT name, id FROM (
 
 def name_key(name: str) -> int:
     """A 64-bit stand-in for a name in any case, so that tens of millions of them can be searched on disk."""
-    folded = ' '.join(name.casefold().replace('_', ' ').split()).encode('utf-8', 'surrogatepass')
+    folded = ' '.join(unicodedata.normalize('NFKC', name).casefold().replace('_', ' ').split()).encode(
+        'utf-8', 'surrogatepass'
+    )
     return int.from_bytes(hashlib.blake2b(folded, digest_size=8).digest(), 'little', signed=True)
 
 
