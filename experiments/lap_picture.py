@@ -1,0 +1,44 @@
+"""Figure 2 of the Language Pyramid paper: the pyramid of one sentence over twelve words.
+
+The paper's graph came from RCV1 and a query log. Give any index of news with --index. Without one, the graph holds
+just the associations that the paper names, so the picture shows the smoothing and proves nothing about the graph.
+
+python experiments/lap_picture.py
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyterrier_kernels import Analyser
+from pyterrier_kernels.lap import LanguagePyramid, SemanticGraph
+from pyterrier_kernels.plots.axes import pyplot
+from pyterrier_kernels.plots.lap import plot_pyramid
+from support import study
+
+TEXT = 'New York Times offers free iPhone 3G as gifts for new customers in New York'
+WORDS = ['new', 'york', 'time', 'gift', 'free', 'iphone', 'customer', 'apple', 'egg', 'city', 'service', 'coupon']
+NAMED_PAIRS = ['iphone apple', 'customer service', 'free coupon', 'gift coupon', 'new egg', 'iphone egg']
+
+
+def named_associations() -> SemanticGraph:
+    similarity = np.zeros((len(WORDS), len(WORDS)))
+    for pair in NAMED_PAIRS:
+        similarity[tuple(map(WORDS.index, pair.split()))] = 1
+    return SemanticGraph(WORDS, similarity + similarity.T)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = study.parser(__doc__)
+    parser.add_argument('--index', help='a KernelIndex whose mutual information is the graph')
+    options = parser.parse_args(arguments)
+    graph = options.index or named_associations()
+    figure = plot_pyramid(LanguagePyramid(TEXT, graph, vocabulary=WORDS, analyser=Analyser(stopwords=None)))
+    options.output.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path := options.output / 'lap-figure-2.png', dpi=80)
+    pyplot().close(figure)
+    print(f"Wrote {path}, not with the paper's graph.")
+
+
+if __name__ == '__main__':
+    study.run_script(main)
