@@ -67,7 +67,7 @@ class SemaFor(Reranker):
         *,
         relatedness: Relatedness | str | None = 'wordnet',
         comparison: str = 'concepts',
-        weight: float | None = 1.0,
+        weight: float | None = 0.75,
         related_weight: float = 0.35,
         topicality: float = 0.5,
         use_forests: bool = True,
