@@ -3,7 +3,7 @@
 As in the paper, one-versus-all SVMs train on a random tenth of the texts and are tested on the rest, 20 times over, and
 the semantic graph comes from all the texts. The best single scale is chosen on the test results, which flatters it.
 
-The paper's corpora, rcv1 and yahoo, are licensed: give either as a file with a label, a tab and a text on each line.
+The paper's corpora, rcv1 and yahoo, are licensed: give either as a CSV or TSV file with the columns label and text.
 Any other name is read in that form too, except questions (Li and Roth's file) and reuters (the archive).
 
 python experiments/lap_classification.py questions train_5500.label --keep-stop-words
@@ -21,6 +21,7 @@ from lap_accuracy import Labelled, labelled_questions, labelled_stories, single_
 from scipy import stats
 
 from pyterrier_kernels import Analyser
+from pyterrier_kernels.datasets.tables import Columns, read_table
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index.storage import digest
 from pyterrier_kernels.lap import LaPClassifier, mkl
@@ -45,6 +46,7 @@ PUBLISHED = {
         'js': (0.5127, 0.5244, 0.5519, 0.5725, 0.5676),
     },
 }
+COLUMNS = Columns(names=('label', 'text'), unnamed={2: ('label', 'text')}, example='label,text')
 LEARNERS = {'SimpleMKL': 'simple', 'BEM-MKL': 'bem'}
 PAPER = LaPClassifier.paper()
 LEVELS = pyramid_levels(PAPER.scales)
@@ -55,15 +57,11 @@ def read_corpus(name: str, path: Path) -> Labelled:
         return labelled_questions(path)
     if name == 'reuters':
         return labelled_stories(single_topic_stories(path))
-    labelled = []
-    for number, line in enumerate(read_lines(path), 1):
-        label, tab, text = line.partition('\t')
-        if line.strip() and not tab:
-            raise InputError(f'{path}, line {number}: there is no tab. Write a label, a tab and a text on each line.')
-        is_header = not labelled and (label.lower(), text.lower().strip()) == ('label', 'text')
-        if line.strip() and not is_header and label.strip():
-            labelled.append((text.strip(), label.strip()))
-    return labelled
+    lines = ((number, line) for number, line in enumerate(read_lines(path), 1) if line.strip())
+    rows = [{name.lower(): cell for name, cell in row.items()} for _, row in read_table(lines, COLUMNS, path)]
+    if not all(row.get('label') and 'text' in row for row in rows):
+        raise InputError(f'A row of {path} lacks its label or text. Give both, under the header {COLUMNS.example}.')
+    return [(row['text'], row['label']) for row in rows]
 
 
 def repeated_splits(labelled: Labelled, form: str, settings: dict[str, Any]) -> dict[str, list[dict[str, float]]]:

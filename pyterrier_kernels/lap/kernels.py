@@ -8,6 +8,7 @@ import numba
 import numpy as np
 from scipy import sparse, special
 
+from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import Analyser
 from pyterrier_kernels.index.associations import association_rows
 from pyterrier_kernels.index.cooccurrence import count_cooccurrences
@@ -15,9 +16,10 @@ from pyterrier_kernels.index.tokens import tokenise
 from pyterrier_kernels.lap.graph import aligned_graph, graph_source, words_and_links
 from pyterrier_kernels.lap.levels import Level
 from pyterrier_kernels.lap.semantic import gaussian_spread
-from pyterrier_kernels.lap.spatial import Code, binary_code, count_within, interpolation, smooth_text
+from pyterrier_kernels.lap.spatial import REACH, Code, binary_code, count_within, interpolation, smooth_text
 
 FORMS = ('linear', 'rbf', 'js')
+MAX_CELLS = 500_000_000  # in the codes of one level
 
 _LEAD_SHARE = 0.25  # the part of a text over which the extra weight of its first word falls by a factor of e
 
@@ -88,6 +90,11 @@ class TextCoder:
         cells = cells @ sparse.diags_array(self.term_weights)
         if whole:
             return sparse.csr_array(cells)
+        if cells.nnz * min(2 * REACH * level.spatial + 1, self.length) > MAX_CELLS:
+            raise InputError(
+                f'{count:,} texts at {self.length:,} positions may fill over {MAX_CELLS:,} cells, which is the limit. '
+                'Use a smaller length, fewer neighbours or fewer texts.'
+            )
         blur = smooth_text(sparse.eye_array(self.length, format='csr'), level.spatial)
         cells = sparse.kron(sparse.eye_array(count), blur, format='csr') @ cells
         return sparse.csr_array(cells.reshape((count, self.length * cells.shape[1])))

@@ -130,6 +130,7 @@ def test_a_graph_classifies_words_never_seen_in_training():
         ({}, ['a', 'b'], [0.5, 0.7], 'two or more classes'),
         ({'graph': 'texts'}, ['', '!'], [0, 1], 'No training text'),
         ({}, ['a'] * 20_002, [0, 1] * 10_001, 'limit'),
+        ({'length': 20_000, 'scales': (5_000,)}, ['a', 'b'], [0, 1], 'smaller length'),
         ({'kernel': 'poly'}, ['a', 'b'], [0, 1], 'kernel'),
     ],
 )
@@ -139,3 +140,10 @@ def test_bad_input_is_refused(parameters, texts, labels, message):
         classifier.fit(texts, labels)
     with pytest.raises(NotFittedError):
         classifier.predict(['a'])
+
+
+def test_the_lead_weighs_early_words_more():
+    coder = TextCoder(['a b c d'], analyser=Analyser(stopwords=None), length=4, idf_power=0, lead=2)
+    coded, expected = coder.code(['a b unseen d']), (1 + 2 * np.exp(-np.arange(4))) * [1, 1, 0, 1]
+    np.testing.assert_allclose(coded.bags.toarray(), [expected])
+    np.testing.assert_allclose(coded.images.toarray(), np.diag(expected))
