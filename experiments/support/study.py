@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -99,3 +99,9 @@ def run_script(main: Callable[[], None]) -> None:
         main()
     except KernelsError as error:
         sys.exit(f'error: {error}')
+
+
+def say_what_was_not_run(paper_datasets: Iterable[str], run: Iterable[str]) -> None:
+    """Print which of the paper's corpora the figures above are not from."""
+    if missing := [name for name in paper_datasets if name not in set(run)]:
+        print(f"\nNot run on the paper's {', '.join(missing)}. Figures from other data do not test its own.")

@@ -18,7 +18,7 @@ from pyterrier_kernels.evaluation.testbed import Testbed
 from pyterrier_kernels.index.shards import progress
 from pyterrier_kernels.index.storage import save_text
 from pyterrier_kernels.plots.axes import literal, pyplot
-from pyterrier_kernels.plots.risk import query_changes, risk_reward
+from pyterrier_kernels.plots.risk import plot_query_changes, plot_risk_reward
 from pyterrier_kernels.plumbing.expander import Expander
 from pyterrier_kernels.version import __version__
 
@@ -54,7 +54,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
         .render(
             comparison=comparison,
             table=comparison.formatted(),
-            curves=_image(risk_reward(curves).figure),
+            curves=_image(plot_risk_reward(curves).figure),
             changes=_image(_changes_figure(changes)) if changes.shape[1] else None,
             examples=examples,
             version=__version__,
@@ -76,7 +76,7 @@ def _changes_figure(changes: pd.DataFrame) -> Any:
         rows, 4, figsize=(11, 2.4 * rows), sharey=True, squeeze=False, layout='constrained'
     )
     for ax, (name, change) in zip(axes.flat, changes.items(), strict=False):
-        query_changes(change, ax=ax).set_title(literal(name), size=10)
+        plot_query_changes(change, ax=ax).set_title(literal(name), size=10)
         ax.label_outer()
     for ax in axes.flat[changes.shape[1] :]:
         ax.set_axis_off()

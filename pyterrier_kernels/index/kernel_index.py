@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyterrier as pt
 
-from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.errors import IndexFormatError, InputError
 from pyterrier_kernels.index import layout
 from pyterrier_kernels.index.analysis import Analyser
 from pyterrier_kernels.index.build import bag_shards, text_shards, write_shards
@@ -125,13 +125,23 @@ class KernelIndex(pt.Artifact):
 
     def corpus(self) -> Corpus:
         """The documents and lexicon as they are now: after a rebuild, those of the new build."""
+        while True:
+            stamp = self._stamp()
+            try:
+                self._corpus = corpus = _OPEN.get(stamp) or _OPEN.setdefault(stamp, Corpus(self.path))
+            except IndexFormatError:
+                if self._stamp() == stamp:  # or a new build replaced the files while they were being opened
+                    raise
+            else:
+                return corpus
+
+    def _stamp(self) -> tuple[Any, ...]:
+        """Changes whenever a build is published."""
         try:
-            stat = (self.path / layout.METADATA).stat()
+            metadata = self.path / layout.METADATA
+            return self.path, metadata.stat().st_mtime_ns, metadata.read_bytes()
         except (FileNotFoundError, NotADirectoryError):
-            return Corpus(self.path)  # says what is wrong
-        key = (self.path, stat.st_ino, stat.st_mtime_ns, stat.st_size)
-        self._corpus = corpus = _OPEN.get(key) or _OPEN.setdefault(key, Corpus(self.path))
-        return corpus
+            return (self.path,)
 
     def text_loader(self, fields: Sequence[str] | str = '*', *, verbose: bool = False) -> pt.Transformer:
         """A transformer that adds stored fields to a frame with ``docno``; ``pt.text.get_text(index)`` calls this."""

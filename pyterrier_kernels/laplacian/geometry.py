@@ -10,8 +10,19 @@ import numpy as np
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.laplacian import distances
 from pyterrier_kernels.laplacian.distances import SetMethod
+from pyterrier_kernels.laplacian.kernels import SpectralFunction, spectral_weights
 from pyterrier_kernels.laplacian.matrices import KernelMatrix, SpectralKernel
 from pyterrier_kernels.laplacian.spectrum import nystrom_factors
+
+
+def lift(
+    kernel: KernelMatrix, trivial: np.ndarray, function: SpectralFunction, nodes: np.ndarray, others: np.ndarray
+) -> np.ndarray:
+    """The chance that the kernel, read as a random walk from ``nodes``, ends at each of ``others``, over its limit."""
+    start = np.zeros((len(trivial), 1))
+    start[nodes, 0] = 1 / (len(nodes) * trivial[nodes])
+    stationary = spectral_weights(function, np.zeros(1))[0] * trivial[others]
+    return np.maximum(1 + kernel.times(start)[others, 0] / stationary, 0)
 
 
 @dataclass(frozen=True)

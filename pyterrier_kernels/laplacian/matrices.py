@@ -1,6 +1,7 @@
 """A kernel matrix that is never formed, given by sparse solves or by a spectrum."""
 
 import abc
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,6 +50,12 @@ class KernelMatrix(abc.ABC):
         """Some entries of the diagonal."""
         parts = [self.block(nodes[start : start + _BLOCK]).diagonal() for start in range(0, len(nodes), _BLOCK)]
         return np.concatenate([np.empty(0), *parts])
+
+    def pair_products(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """``K_ii``, ``K_jj`` and ``K_ij`` for each row ``(i, j)``."""
+        nodes, places = np.unique(pairs.ravel(), return_inverse=True)
+        block, first, second = self.block(nodes), places[::2], places[1::2]
+        return block[first, first], block[second, second], block[first, second]
 
 
 class SparseKernel(KernelMatrix):
@@ -130,6 +137,20 @@ class SpectralKernel(KernelMatrix):
         """The kernel among some nodes."""
         features = self.features(nodes)
         return features @ features.T
+
+    def agreements(self, pairs: np.ndarray) -> Iterator[np.ndarray]:
+        """For each row ``(i, j)``, the product of the two nodes' features, in blocks of rows."""
+        for part in np.array_split(pairs, 1 + len(pairs) // _SPECTRUM_ROWS):
+            yield self.features(part[:, 0]) * self.features(part[:, 1])
+
+    def pair_products(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """``K_ii``, ``K_jj`` and ``K_ij`` for each row ``(i, j)``."""
+        between = np.concatenate([block.sum(axis=1) for block in self.agreements(pairs)])
+        return self.diagonal(pairs[:, 0]), self.diagonal(pairs[:, 1]), between
+
+    def diagonal(self, nodes: np.ndarray) -> np.ndarray:
+        """Some entries of the diagonal."""
+        return self.rough_diagonal[nodes]
 
     @cached_property
     def rough_diagonal(self) -> np.ndarray:

@@ -11,13 +11,13 @@ from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.laplacian import distances
 from pyterrier_kernels.laplacian.distances import SET_METHODS, SetMethod
-from pyterrier_kernels.laplacian.geometry import Geometry
+from pyterrier_kernels.laplacian.geometry import Geometry, lift
 from pyterrier_kernels.laplacian.graph import Graph, TermGraph
 from pyterrier_kernels.laplacian.kernels import NonParametric, SpectralFunction, as_spectral_function
 from pyterrier_kernels.laplacian.learning import line_search, separation, solve_linear_program
 from pyterrier_kernels.laplacian.matrices import KernelMatrix, SpectralKernel
 from pyterrier_kernels.limits import MAX_METRIC_TERMS, check_document_length
-from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_positive
+from pyterrier_kernels.plumbing.parameters import check_choice, check_count, check_instance, check_positive
 
 Text = str | Iterable[str]
 Pairs = Iterable[tuple[str, str]]
@@ -70,6 +70,7 @@ class TextMetric:
         self.link_weight = link_weight
         self.n_jobs = n_jobs
         as_spectral_function(kernel)
+        check_instance('graph', graph, Graph)
         check_choice('sets', sets, SET_METHODS)
         if link_weight != math.inf:
             check_positive('link_weight', link_weight)
@@ -83,9 +84,11 @@ class TextMetric:
     def _term_graph(self) -> TermGraph:
         return TermGraph.of(self.index.corpus(), self.graph, self.n_jobs)
 
+    def _function(self) -> SpectralFunction:
+        return getattr(self, 'kernel_', None) or as_spectral_function(self.kernel)
+
     def _geometry(self, graph: TermGraph) -> Geometry:
-        function = getattr(self, 'kernel_', None) or as_spectral_function(self.kernel)
-        return Geometry(graph.shared_kernel(function), self.sets, self.unit_length, self.link_weight)
+        return Geometry(graph.shared_kernel(self._function()), self.sets, self.unit_length, self.link_weight)
 
     def distance(self, first: Text, second: Text) -> float:
         """The distance between two terms, sets of terms or texts."""
@@ -99,13 +102,32 @@ class TextMetric:
         _check_size(len(set().union(*sets)))
         return geometry.among(sets)
 
-    def nearest(self, text: Text, k: int = 10) -> pd.DataFrame:
-        """The ``k`` terms nearest to a text, apart from its own: a frame of ``term`` and ``distance``."""
-        check_count('k', k)
+    def nearest(self, text: Text, k: int | None = 10) -> pd.DataFrame:
+        """The ``k`` terms nearest to a text, apart from its own, or all: a frame of ``term`` and ``distance``.
+
+        On a graph that is not sampled, each term returned costs two solves.
+        """
+        check_count('k', k, optional=True)
         graph = self._term_graph()
         geometry = self._geometry(graph)
-        nodes, found = geometry.nearest(_nodes(graph, geometry.kernel, text), k)
+        nodes, found = geometry.nearest(_nodes(graph, geometry.kernel, text), k or graph.laplacian.size)
         return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in nodes], 'distance': found})
+
+    def predict(self, text: Text, k: int | None = 10) -> pd.DataFrame:
+        """The ``k`` other terms, or all, that a document with this text most likely holds: ``term`` and ``score``.
+
+        The score is a term's share of the documents, times its lift: how much more of the kernel's mass it gets
+        from the text's terms than from all terms.
+        """
+        check_count('k', k, optional=True)
+        graph = self._term_graph()
+        kernel = self._geometry(graph).kernel
+        nodes = _nodes(graph, kernel, text)
+        others = np.setdiff1d(np.flatnonzero(kernel.placed), nodes) if len(nodes) else nodes
+        prior = graph.vocabulary.frequencies[others] / graph.corpus.num_documents
+        scores = prior * lift(kernel, graph.laplacian.trivial, self._function(), nodes, others)
+        order = np.argsort(-scores, kind='stable')[:k]
+        return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in others[order]], 'score': scores[order]})
 
     def terms(self, text: Text) -> list[str]:
         """The graph's terms that a text stands for."""
@@ -134,20 +156,17 @@ class TextMetric:
         start = graph.kernel(flat if isinstance(function, NonParametric) else function)
         pairs = _node_pairs(graph, start, related, 'related')
         if isinstance(function, NonParametric) and isinstance(start, SpectralKernel):
-            agreement = sum(
-                np.einsum('ij,ij->j', start.features(part[:, 0]), start.features(part[:, 1]))
-                for part in np.array_split(pairs, 1 + len(pairs) // 1000)
-            )
+            agreement = sum(block.sum(axis=0) for block in start.agreements(pairs))
             self.kernel_ = solve_linear_program(start.spectrum.eigenvalues, np.asarray(agreement), function.penalty)
             return self
 
         contrast = _random_pairs(pairs) if unrelated is None else _node_pairs(graph, start, unrelated, 'unrelated')
-        nodes, places = np.unique(np.concatenate([pairs, contrast]).ravel(), return_inverse=True)
-        _check_size(len(nodes))
+        both = np.concatenate([pairs, contrast])
+        _check_size(len(np.unique(both)))
 
         def quality(candidate: SpectralFunction) -> float:
-            measured = distances.pairwise(graph.kernel(candidate).block(nodes), self.unit_length)
-            return separation(*np.split(measured[places[::2], places[1::2]], [len(pairs)]))
+            measured = distances.from_products(*graph.kernel(candidate).pair_products(both), self.unit_length)
+            return separation(*np.split(measured, [len(pairs)]))
 
         self.kernel_ = line_search(function, float(np.median(graph.laplacian.diagonal[start.placed])), quality)
         return self

@@ -12,7 +12,7 @@ from pyterrier_kernels.plots.labels import label_points
 _EDGES_OF_A_TERM = 2
 
 
-def neighbourhood(metric: TextMetric, text: str, *, k: int = 20, ax: Any = None) -> Any:
+def plot_neighbourhood(metric: TextMetric, text: str, *, k: int = 20, ax: Any = None) -> Any:
     """A text's terms, in bold, and the ``k`` nearest to it, with each one's strongest edges. Returns the axes.
 
     Terms are placed by multidimensional scaling of the metric's own distances.

@@ -10,7 +10,7 @@ from pyterrier_kernels.plots.axes import axes_or_new, literal
 from pyterrier_kernels.plots.labels import label_points
 
 
-def perturbation_map(features: pd.DataFrame, *, query_words: Any = (), ax: Any = None) -> Any:
+def plot_perturbation_map(features: pd.DataFrame, *, query_words: Any = (), ax: Any = None) -> Any:
     """The first two columns of ``PerturbationRM3.term_features``, as in the paper's Fig. 2. Returns the axes.
 
     The paper's axes are logarithmic. Features can be negative, so these are logarithmic on both sides of zero.

@@ -11,7 +11,7 @@ from pyterrier_kernels.plots.axes import axes_or_new, literal
 _STYLES = ('-o', '--s', '-.^', ':D')
 
 
-def risk_reward(curves: Mapping[str, pd.DataFrame], *, ax: Any = None) -> Any:
+def plot_risk_reward(curves: Mapping[str, pd.DataFrame], *, ax: Any = None) -> Any:
     """Named results of ``evaluation.risk_reward_curve``. Higher and further left is better. Returns the axes."""
     ax = axes_or_new(ax, (6, 4))
     for number, (name, curve) in enumerate(curves.items()):
@@ -28,7 +28,7 @@ def risk_reward(curves: Mapping[str, pd.DataFrame], *, ax: Any = None) -> Any:
     return ax
 
 
-def query_changes(changes: pd.Series, *, ax: Any = None) -> Any:
+def plot_query_changes(changes: pd.Series, *, ax: Any = None) -> Any:
     """A bar for each query's change in average precision, from the most helped to the most hurt. Returns the axes."""
     ax = axes_or_new(ax, (6, 3))
     ordered = np.sort(changes.to_numpy(float))[::-1]

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Install the committed package as a user would, into clean environments outside the checkout, and run it there.
+# Usage: scripts/check-install.sh [wheel] [git] [oldest]
+set -euo pipefail
+checkout="$(cd "$(dirname "$0")/.." && pwd)"
+python="${PYTHON:-python3}"
+work="$(mktemp -d)"
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+git clone --quiet "$checkout" source
+export PYTERRIER_KERNELS_CACHE="$work/cache"
+
+install() { "$work/$1/bin/pip" install --quiet --no-compile "${@:2}"; }
+
+wheel() {
+    "$python" -m venv wheel
+    wheel/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
+    local built=(dist/*.whl)
+    install wheel "${built[0]}"
+    wheel/bin/python source/scripts/check_base_install.py
+    install wheel "${built[0]}[pisa,wordnet]"
+    wheel/bin/pyterrier-kernels compare
+}
+
+from_git() {
+    "$python" -m venv git
+    install git "pyterrier-kernels[pisa,wordnet] @ git+file://$work/source"
+    git/bin/pyterrier-kernels compare
+}
+
+# Every dependency at the lowest version that setup.cfg allows, under the tests that need no notebook or cluster.
+oldest() {
+    "$python" -m venv oldest
+    sed -n 's/^    \([A-Za-z_-]*\)>=\(.*\)/\1==\2/p' source/setup.cfg > lowest.txt
+    install oldest --constraint lowest.txt --editable 'source[all]' pytest networkx pyterrier-alpha
+    . source/scripts/terrier-env.sh
+    export PYTERRIER_KERNELS_DATA="${PYTERRIER_KERNELS_DATA:-$checkout/../shared/data}"
+    (cd source && ../oldest/bin/pytest -q --ignore tests/system --ignore tests/experiments)
+}
+
+for check in "${@:-wheel}"; do
+    case "$check" in
+        wheel | oldest) "$check" ;;
+        git) from_git ;;
+        *) echo "Unknown check $check. Use wheel, git or oldest." >&2 && exit 2 ;;
+    esac
+done

@@ -1,0 +1,150 @@
+import gzip
+import itertools
+
+import numpy as np
+import pytest
+
+import pyterrier_kernels as ptk
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.laplacian import Graph, NonParametric, Resistance, read_terms
+from pyterrier_kernels.laplacian.learning import separation
+from tests.resources import need_module
+
+SMALL = Graph(max_terms=500)
+TOPICS = [
+    ['matrix', 'eigenvalue', 'inverse', 'symmetric', 'linear', 'vector'],
+    ['grammar', 'parsing', 'syntax', 'context', 'compiler', 'language'],
+    ['paging', 'memory', 'virtual', 'allocation', 'storage', 'multiprogramming'],
+]
+RELATED = [pair for topic in TOPICS for pair in itertools.combinations(topic, 2)]
+UNRELATED = [pair for one, other in itertools.combinations(TOPICS, 2) for pair in itertools.product(one, other)]
+GENES = [
+    'Protein kinase A activates CREB. Nothing else.',
+    'CREB and protein kinases A bind. BRCA1 is apart.',
+    'Protein kinase C inhibits BRCA1 through p53.',
+    'The protein. Kinase C was late.',
+]
+NAMES = ['protein kinase A', 'protein kinase C', 'protein', 'CREB', 'BRCA1', 'p53', 'WAS', 'unseen']
+
+
+def area(metric, related, unrelated):
+    words = list(itertools.chain(*TOPICS))
+    distances = metric.pairwise(words)
+    return separation(
+        *([distances[words.index(a), words.index(b)] for a, b in pairs] for pairs in (related, unrelated))
+    )
+
+
+def test_related_words_and_texts_are_nearer(cacm):
+    metric = ptk.TextMetric(cacm.index)
+    assert area(metric, RELATED, UNRELATED) > 0.85
+    assert metric.distance('symmetric matrices', ['eigenvalue']) < metric.distance('symmetric matrices', 'parsing')
+    assert metric.distance('sorting files', 'files, sorted') == pytest.approx(0, abs=1e-9)
+    assert metric.distance('sorting', 'zzzqqq') == np.inf
+    assert metric.nearest('zzzqqq').empty
+
+
+def test_the_shortlist_finds_the_true_nearest(cacm):
+    exact = ptk.TextMetric(cacm.index, graph=Graph(max_terms=500, sample=500)).nearest('paging memory', None)
+    found = ptk.TextMetric(cacm.index, graph=SMALL).nearest('paging memory', 10)
+    assert found['term'].tolist() == exact['term'][:10].tolist()
+    assert found['distance'].tolist() == pytest.approx(exact['distance'][:10].tolist(), rel=1e-4)
+
+
+def test_the_published_distance_returns_the_commonest_words(cacm):
+    corpus = cacm.index.corpus()
+    commonest = {corpus.words[term] for term in np.argsort(-corpus.document_frequency)[:30]}
+    published = ptk.TextMetric.paper(cacm.index, graph=Graph.paper(sample=None))
+    assert set(published.nearest('eigenvalue', 5)['term']) <= commonest
+    assert not set(ptk.TextMetric(cacm.index).nearest('eigenvalue', 5)['term']) & commonest
+
+
+def test_prediction_favours_what_goes_with_the_text(cacm):
+    metric = ptk.TextMetric(cacm.index)
+    algebra, syntax = (metric.predict(text, None).set_index('term')['score'] for text in ('eigenvalue', 'parsing'))
+    assert algebra['matrix'] > syntax['matrix']
+    assert algebra['language'] < syntax['language']
+
+
+@pytest.mark.parametrize('kernel', ['resistance', 'diffusion', 'random_walk', 'nonparametric'])
+def test_a_learned_kernel_separates_other_pairs_and_drives_expansion(cacm, kernel):
+    graph = Graph(max_terms=900)
+    metric = ptk.TextMetric(cacm.index, kernel, graph=graph).fit(RELATED[::2], UNRELATED[::2])
+    assert area(metric, RELATED[1::2], UNRELATED[1::2]) > 0.7
+    expansion = ptk.ResistanceExpansion(cacm.index, kernel=metric.kernel_, graph=graph, fb_terms=20).explain(
+        'eigenvalue'
+    )
+    added = set(expansion['word'])
+    assert added & {'symmetric', 'matrix', 'orthogonal'}
+    assert not added & {*TOPICS[1], *TOPICS[2]}
+
+
+def test_the_line_search_leaves_a_bad_start(cacm):
+    metric = ptk.TextMetric(cacm.index, Resistance(1e9), graph=Graph(max_terms=900))
+    before = area(metric, RELATED, UNRELATED)
+    assert area(metric.fit(RELATED), RELATED, UNRELATED) > before + 0.05
+
+
+def test_a_graph_over_a_list_of_names(make_index):
+    index, graph = make_index(GENES), Graph(terms=NAMES, weighting='count')
+    metric = ptk.TextMetric(index, graph=graph)
+    assert metric.terms('Protein-kinase C was with creb and water') == ['protein kinase C', 'CREB']
+    edges = metric.edges(['protein kinase A', 'CREB', 'protein kinase C', 'BRCA1', 'protein'])
+    assert edges[np.triu_indices(5, 1)].tolist() == [2, 0, 0, 0, 0, 0, 0, 1, 0, 0]
+    added = ptk.ResistanceExpansion(index, graph=graph).explain('role of CREB').query('original_weight == 0')
+    assert set(added['term']) == {'protein', 'kinas'}
+
+
+def test_a_graph_from_one_corpus_expands_for_another(cacm, make_index):
+    other = make_index(['Quicksort and heapsort are sorting methods.', 'Cats chase mice.'])
+    expanded = ptk.ResistanceExpansion(other).search('heapsort compiler')
+    assert {'compiler', 'quicksort'} <= {part.split('^')[0] for part in expanded['query'][0].split()}
+    assert len(cacm.bm25(expanded)) > len(cacm.bm25.search('heapsort compiler'))
+
+
+def test_a_term_list_as_people_save_it(tmp_path):
+    path = tmp_path / 'names.gz'
+    path.write_bytes(gzip.compress(' CREB \r\n\r\nprotein  kinase A\r\n'.encode('utf-16')))
+    assert read_terms(path) == ['CREB', 'protein kinase A']
+
+
+@pytest.mark.parametrize(
+    ('call', 'cause'),
+    [
+        (lambda index: ptk.TextMetric(index, 'heat'), "'diffusion'"),
+        (lambda index: ptk.TextMetric(index, 'nonparametric').nearest('cats'), 'fit'),
+        (lambda index: ptk.TextMetric(index, link_weight=5).nearest('cats'), 'sample='),
+        (lambda index: ptk.TextMetric(index, np.negative).fit([('cats', 'dogs')]), 'non-negative'),
+        (lambda index: ptk.TextMetric(index).fit([('cats', 'zebras')]), 'No pair'),
+        (lambda index: ptk.TextMetric(index).fit(['cats']), 'not a pair'),
+        (lambda index: ptk.TextMetric(index).distance(None, 'cats'), 'string'),
+        (lambda index: ptk.TextMetric(index, graph=Graph(terms=['zebra'])).nearest('cats'), 'None of the'),
+        (lambda index: Graph(terms='names.txt'), 'read_terms'),
+        (lambda index: NonParametric([2, 1], [1, 1]), 'rising'),
+    ],
+)
+def test_mistakes_are_named(tiny_index, call, cause):
+    with pytest.raises(InputError, match=cause):
+        call(tiny_index)
+
+
+@pytest.mark.parametrize('texts', [['the'], ['cats', 'dogs'], ['cats dogs']])
+@pytest.mark.parametrize('make', [ptk.ResistanceExpansion, ptk.ResistanceExpansion.paper])
+def test_a_graph_with_next_to_nothing_in_it(make_index, make, texts):
+    expanded = make(make_index(texts)).search('cats')['query'][0]
+    assert expanded == 'cats' or (texts == ['cats dogs'] and 'dogs^' in expanded)
+
+
+def test_local_solves_give_nearly_the_exact_expansion(cacm):
+    local, exact = (
+        ptk.ResistanceExpansion(cacm.index, **options).explain(cacm.topics.head(5)).set_index(['qid', 'term'])['weight']
+        for options in ({}, {'tolerance': 0})
+    )
+    assert local.sub(exact, fill_value=0).abs().sum() / 5 < 0.15
+
+
+def test_the_neighbourhood_names_every_term(cacm):
+    need_module('matplotlib')
+    metric = ptk.TextMetric(cacm.index, graph=SMALL)
+    labels = {text.get_text() for text in ptk.plots.plot_neighbourhood(metric, 'paging', k=6).texts}
+    assert labels == {*metric.terms('paging'), *metric.nearest('paging', 6)['term']}
