@@ -128,6 +128,8 @@ def figures_3_and_4(outcomes: dict[str, dict[str, Any]], options: argparse.Names
         by_scale = {level.spatial: means[level.name] for level in LEVELS[1:]}
         plot_accuracy_by_scale(by_scale, means[['BOW-TF', *LEARNERS]].to_dict(), ax=ax).set_title(form)
         ax.label_outer()
+        ax.get_legend().remove()
+    figure.legend(*ax.get_legend_handles_labels(), loc='outside right center', fontsize=8)
     figure.savefig(options.output / f'lap-figure-4-{options.corpus}.png', dpi=80)
     plt.close(figure)
 

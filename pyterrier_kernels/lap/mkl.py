@@ -14,11 +14,14 @@ METHODS = ('bem', 'simple', 'equal')
 
 def learn_weights(method: str, kernels: Sequence[np.ndarray], labels: np.ndarray, cost: float) -> np.ndarray:
     """The weight of each kernel by one of ``METHODS``. ``cost`` is the SVM's C."""
+    equal = np.full(len(kernels), 1 / len(kernels))
     if method == 'equal' or len(kernels) == 1:
-        return np.full(len(kernels), 1 / len(kernels))
-    if method == 'bem':
-        return margin_weights(np.array([mean_margin(kernel, labels) for kernel in kernels]))
-    return simple_mkl(kernels, labels, cost)
+        return equal
+    if method == 'simple':
+        return simple_mkl(kernels, labels, cost)
+    margins = np.array([mean_margin(kernel, labels) for kernel in kernels])
+    # With few texts in each class no margin is positive, and the least negative is that of the level that tells least.
+    return margin_weights(margins) if margins.max() > 0 else equal
 
 
 def combine(kernels: Iterable[np.ndarray], weights: np.ndarray) -> np.ndarray:

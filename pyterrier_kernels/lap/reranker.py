@@ -83,7 +83,7 @@ class LaP(Reranker, pt.Estimator):
         neighbours: int = 50,
         neighbour_weight: float = 2.5,
         background: Literal['pivoted', 'uniform', 'collection'] = 'pivoted',
-        smoothing: float = 0.12,
+        smoothing: float = 0.05,
         term_weights: Literal['bursty', 'idf'] | None = 'bursty',
         lead: float = 0.5,
         first_stage: bool = True,

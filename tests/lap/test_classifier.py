@@ -80,6 +80,11 @@ def test_bem_is_eq_10(point_kernels):
     np.testing.assert_allclose(mkl.learn_weights('bem', kernels, labels, 1), expected, atol=1e-7)
 
 
+def test_bem_weighs_levels_alike_when_no_margin_is_positive():
+    kernels = [rbf_kernel(np.arange(6.0)[:, None], gamma=gamma) for gamma in (0.1, 1)]
+    assert mkl.learn_weights('bem', kernels, np.arange(6) % 2, 1).tolist() == [0.5, 0.5]
+
+
 def test_simple_mkl_closes_its_duality_gap_and_beats_a_grid(point_kernels):
     kernels, labels = point_kernels
     weights = mkl.learn_weights('simple', kernels, labels, 1)
