@@ -18,7 +18,7 @@ CHANGES = {
     'Counts in place of count x PMI': {'graph': Graph(weighting='count')},
     'Direct neighbours alone': {'kernel': Resistance(1000), 'tolerance': 0.5},
     'Ten terms': {'fb_terms': 10},
-    'Exact solves': {'tolerance': 0},
+    'A tenth of the tolerance': {'tolerance': 5e-6},
     'Diffusion kernel': {'kernel': 'diffusion'},
     'Random-walk kernel': {'kernel': 'random_walk'},
 }

@@ -8,12 +8,15 @@ from importlib import resources
 from typing import Any
 
 import Stemmer
+from more_itertools import consecutive_groups
 
 from pyterrier_kernels.errors import InputError
 
 MAX_WORD_LENGTH = 64
 
-_SENTENCE_END = r'[.!?](?!\w)|[。।]|\n[ \t\r]*\n'
+BLANK_LINE = re.compile(r'\n[ \t\r]*\n')
+
+_SENTENCE_END = rf'[.!?](?!\w)|[。।]|{BLANK_LINE.pattern}'
 _ASCII_PIECE = re.compile(rf'[a-z0-9]+|{_SENTENCE_END}')
 _VOWEL_THEN_CONSONANT = re.compile(r'(?:[aeiou]|[^aeiou]y)[^aeiou]')
 # Endings that the English stemmers remove.
@@ -23,7 +26,8 @@ _ENDINGS = ('', 'e', 's', 'es', 'ed', 'ing', 'al', 'ion', 'ment', 'ate')
 @functools.cache
 def _unicode_piece() -> re.Pattern[str]:
     # \w leaves out combining marks, which would cut Hindi or Thai words at every vowel sign.
-    marks = ''.join(c for c in map(chr, range(0x300, 0x1F000)) if unicodedata.category(c).startswith('M'))
+    codes = (code for code in range(0x300, 0x1F000) if unicodedata.category(chr(code)).startswith('M'))
+    marks = ''.join(f'{chr(run[0])}-{chr(run[-1])}' for run in map(list, consecutive_groups(codes)))
     return re.compile(rf'[^\W_]+(?:[{marks}]+[^\W_]*)*|{_SENTENCE_END}')
 
 

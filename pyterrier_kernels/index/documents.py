@@ -11,6 +11,9 @@ from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.limits import MAX_DOCNO_BYTES, check_document_length
 
 _USUAL_FIELDS = ('title', 'text', 'abstract', 'body', 'contents')
+# The plain types come first because checking an abstract one is slow.
+_MAPPINGS = (dict, Mapping)
+_DOCNO_TYPES = (str, numbers.Integral)
 
 Documents = Iterable[Mapping[str, Any]] | pd.DataFrame
 
@@ -52,7 +55,7 @@ def _texts(documents: Iterable[Mapping[str, Any]], fields: list[str], known: str
         docno = _docno(document, number)
         texts = [field_text(document.get(field), docno, field) for field in fields]
         check_document_length(sum(map(len, texts)), docno)
-        unseen = {field for field in unseen if field not in document}
+        unseen = unseen and {field for field in unseen if field not in document}
         # Some documents may lack a field, but a misspelt one must not cost a pass over the whole corpus.
         if unseen and number == 100_000:
             break
@@ -62,10 +65,10 @@ def _texts(documents: Iterable[Mapping[str, Any]], fields: list[str], known: str
 
 
 def _docno(document: Any, number: int) -> str:
-    if not isinstance(document, Mapping):
+    if not isinstance(document, _MAPPINGS):
         raise InputError(f'Document {number} is {type(document).__name__}. Give each as a dict with a docno and text.')
     docno = document.get('docno')
-    if not isinstance(docno, str | numbers.Integral) or docno == '':
+    if not isinstance(docno, _DOCNO_TYPES) or docno == '':
         raise InputError(f"Document {number} has no usable docno ({docno!r}). Put its id, a str or int, in 'docno'.")
     docno = str(docno)
     if '\0' in docno or len(docno.encode('utf-8', 'surrogatepass')) > MAX_DOCNO_BYTES:

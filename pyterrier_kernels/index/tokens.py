@@ -1,12 +1,14 @@
 """Texts as arrays of term ids."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pyterrier_kernels.index.analysis import Analyser
+from pyterrier_kernels.index.analysis import BLANK_LINE, Analyser
 
 
 class TokenStream(NamedTuple):
@@ -47,21 +49,32 @@ class Tokenised(NamedTuple):
     word_counts: list[tuple[int, str, int]]  # term id, a word that stems to it, the word's count
 
 
+def _number(strings: list[str]) -> tuple[np.ndarray, list[str]]:
+    """A number for each string, in order of first appearance, and the distinct strings."""
+    numbers: dict[str, int] = defaultdict(itertools.count().__next__)
+    return np.fromiter(map(numbers.__getitem__, strings), np.int64, len(strings)), list(numbers)
+
+
 def tokenise(analyser: Analyser, documents: Sequence[Sequence[str]]) -> Tokenised:
     """Analyse documents, each a sequence of fields. The end of a field ends a sentence."""
-    pieces: list[str] = []
+    # Splitting at white space is far quicker than the analyser's pattern, which then sees each stretch only once.
+    stretches: list[str] = []
     document_ends = [0]
     for fields in documents:
         for field in fields:
-            pieces += analyser.pieces(field)
-            pieces.append('.')
-        document_ends.append(len(pieces))
+            stretches += (BLANK_LINE.sub(' . ', field) if '\n' in field else field).split()
+            stretches.append('.')
+        document_ends.append(len(stretches))
+    stretch_codes, distinct_stretches = _number(stretches)
+    pieces_of = list(map(analyser.pieces, distinct_stretches))
+    piece_codes, distinct = _number(list(itertools.chain.from_iterable(pieces_of)))
+    positions, pieces_before = gather_ranges(np.cumsum([0, *map(len, pieces_of)]), stretch_codes)
+    codes = piece_codes[positions]
 
-    codes, distinct = pd.factorize(np.array(pieces, dtype=object))
     is_word = np.fromiter(map(analyser.keeps, distinct), bool, len(distinct))
     is_mark = np.fromiter((not piece[0].isalnum() for piece in distinct), bool, len(distinct))
-    words = distinct[is_word].tolist()
-    term_of_word, terms = pd.factorize(np.array(analyser.stem(words), dtype=object))
+    words = list(itertools.compress(distinct, is_word))
+    term_of_word, terms = _number(analyser.stem(words))
     term_of_piece = np.zeros(len(distinct), np.int32)
     term_of_piece[is_word] = term_of_word
 
@@ -69,19 +82,22 @@ def tokenise(analyser: Analyser, documents: Sequence[Sequence[str]]) -> Tokenise
     tokens_before = np.concatenate([[0], np.cumsum(kept, dtype=np.int64)])
     sentence_ends = pd.unique(tokens_before[:-1][is_mark[codes]])
     stream = TokenStream(
-        term_of_piece[codes[kept]], tokens_before[document_ends], sentence_ends[sentence_ends > 0], len(terms)
+        term_of_piece[codes[kept]],
+        tokens_before[pieces_before[document_ends]],
+        sentence_ends[sentence_ends > 0],
+        len(terms),
     )
     counts = np.bincount(codes, minlength=len(distinct))[is_word]
-    return Tokenised(stream, terms.tolist(), list(zip(term_of_word.tolist(), words, counts.tolist(), strict=True)))
+    return Tokenised(stream, terms, list(zip(term_of_word.tolist(), words, counts.tolist(), strict=True)))
 
 
 def tokenise_bags(bags: Sequence[dict[str, int]]) -> Tokenised:
     """Lay out bags of terms as documents of one sentence, whose order means nothing."""
-    codes, terms = pd.factorize(np.array([term for bag in bags for term in bag], dtype=object))
+    codes, terms = _number([term for bag in bags for term in bag])
     counts = np.array([count for bag in bags for count in bag.values()], np.int64)
     offsets = np.cumsum([0, *(sum(bag.values()) for bag in bags)], dtype=np.int64)
     stream = TokenStream(np.repeat(codes.astype(np.int32), counts), offsets, np.unique(offsets)[1:], len(terms))
-    return Tokenised(stream, terms.tolist(), [])
+    return Tokenised(stream, terms, [])
 
 
 def gather_ranges(offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,9 +6,6 @@ import numpy as np
 
 from pyterrier_kernels.plumbing.term_weights import sum_by_id
 
-# Only a term's nearest neighbours are evidence; the long tail of its column is noise.
-_COLUMN_SIZE = 500
-
 
 def joint_affinity(
     columns: Iterable[tuple[np.ndarray, np.ndarray]],
@@ -30,9 +27,6 @@ def joint_affinity(
     """
     candidates, votes = [np.empty(0, np.int32)], [np.empty(0)]
     for (others, entries), node, weight in zip(columns, nodes, weights / weights.sum(), strict=True):
-        if len(entries) > _COLUMN_SIZE:
-            kept = np.flatnonzero(entries >= np.partition(entries, -_COLUMN_SIZE)[-_COLUMN_SIZE])
-            others, entries = others[kept], entries[kept]
         closeness = entries / entries.max(initial=0)
         closeness[families[others] == families[node]] *= variant_boost
         candidates.append(others)

@@ -10,11 +10,11 @@ import pandas as pd
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.laplacian.affinity import joint_affinity
+from pyterrier_kernels.laplacian.columns import Column, exact_columns
 from pyterrier_kernels.laplacian.geometry import Geometry
 from pyterrier_kernels.laplacian.graph import Graph, TermGraph
 from pyterrier_kernels.laplacian.kernels import Resistance, SpectralFunction, as_spectral_function
 from pyterrier_kernels.laplacian.matrices import KernelMatrix
-from pyterrier_kernels.laplacian.push import LocalSolver
 from pyterrier_kernels.plumbing.expander import Expander, Expansion, expansion_with_reweighting
 from pyterrier_kernels.plumbing.parameters import check_choice, check_instance, check_number
 from pyterrier_kernels.plumbing.queries import Query
@@ -22,7 +22,7 @@ from pyterrier_kernels.plumbing.results import Results
 from pyterrier_kernels.plumbing.rewriting import Output
 from pyterrier_kernels.plumbing.term_weights import best_terms
 
-Columns = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+Columns = Callable[[np.ndarray], Iterable[Column]]
 
 
 class ResistanceExpansion(Expander):
@@ -109,9 +109,9 @@ class ResistanceExpansion(Expander):
     def _expand(self, corpus: Corpus, queries: Sequence[Query], results: Results | None) -> Iterator[Expansion]:
         graph, function = TermGraph.of(corpus, self.graph, self.n_jobs), as_spectral_function(self.kernel)
         kernel = graph.shared_kernel(function)
-        columns: Columns = partial(_exact_columns, kernel)
+        columns: Columns = partial(exact_columns, kernel)
         if isinstance(function, Resistance) and self.graph.sample is None and self.tolerance > 0:
-            columns = partial(map, LocalSolver(graph.laplacian, function.epsilon, self.tolerance).column)
+            columns = graph.local_columns(function.epsilon, self.tolerance)
         for query in queries:
             nodes, weights = graph.vocabulary.of_query(query)
             placed = kernel.placed[nodes]
@@ -135,12 +135,3 @@ class ResistanceExpansion(Expander):
         scores[np.isin(candidates, nodes)] = 0
         chosen = best_terms(scores, candidates, self.fb_terms)
         return candidates[chosen], scores[chosen]
-
-
-def _exact_columns(kernel: KernelMatrix, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    for start in range(0, len(nodes), 64):
-        batch = nodes[start : start + 64]
-        for node, column in zip(batch, kernel.columns(batch).T, strict=True):
-            floor, column[node] = 1e-9 * column[node], 0  # anything smaller is the solver's rounding
-            others = np.flatnonzero(column > floor)
-            yield others, column[others]

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from pyterrier_kernels.index.associations import (
 from pyterrier_kernels.index.cooccurrence import DEFAULT_WINDOW, count_cooccurrences
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.index.storage import ArrayWriter, digest
+from pyterrier_kernels.laplacian.columns import LocalColumns
 from pyterrier_kernels.laplacian.kernels import NonParametric, SpectralFunction
 from pyterrier_kernels.laplacian.laplacian import Laplacian
 from pyterrier_kernels.laplacian.matrices import KernelMatrix, SparseKernel, SpectralKernel, Spectrum
@@ -109,6 +110,7 @@ class TermGraph:
         weights = corpus.derive('term-graph', self._key, lambda writer: self._write_weights(writer, n_jobs))
         self.laplacian = Laplacian(square_matrix(weights), normalised=options.normalised)
         self._last_kernel: tuple[SpectralFunction, KernelMatrix] | None = None
+        self.local_columns = lru_cache(4)(partial(LocalColumns, self.laplacian))
 
     @classmethod
     def of(cls, corpus: Corpus, options: Graph, n_jobs: int | None = None) -> 'TermGraph':

@@ -6,7 +6,8 @@ from tests.resources import ROOT
 
 LAYERS = [
     {'version', 'errors'},
-    {'extras', 'limits', 'textfiles'},
+    {'extras', 'limits'},
+    {'textfiles'},
     {'index', 'wordnet'},
     {'plumbing', 'datasets'},
     {'laplacian', 'perturbation', 'lap', 'semafor'},
