@@ -37,7 +37,7 @@ class Testbed:
         self.name = self.collection.name
         topics, qrels = self.collection.topics, self.collection.qrels
         topics = topics[topics['qid'].isin(qrels['qid'])]
-        queries = [_without_punctuation(query) for query in topics['query']]
+        queries = [without_punctuation(query) for query in topics['query']]
         self.topics = pd.DataFrame({'qid': topics['qid'].tolist(), 'query': queries})
         self.qrels = qrels[qrels['qid'].isin(topics['qid'])].reset_index(drop=True)
         engine_class = choose_engine(engine)
@@ -51,7 +51,8 @@ class Testbed:
         self.bm25: pt.Transformer = self.engine.bm25()
 
 
-def _without_punctuation(query: str) -> str:
+def without_punctuation(query: str) -> str:
+    """A query with nothing in it that an engine would read as syntax."""
     return ' '.join(re.sub(r'[!-/:-@\[-`{-~]', ' ', query).split())
 
 
