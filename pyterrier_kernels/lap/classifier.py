@@ -95,13 +95,14 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
         if not coder.term_ids:
             raise InputError('No training text holds a word that the analyser keeps. Check the texts and stop words.')
 
-        self.classes_, numbers = np.unique(labels, return_inverse=True)
+        classes, numbers = np.unique(labels, return_inverse=True)
         coded = coder.code(texts)
         features = [coder.features(coded, level) for level in levels]
         kernels = [kernel_matrix(rows, rows, self.kernel, self.gamma) for rows in features]
         weights = mkl.learn_weights(self.mkl, kernels, numbers, self.C)
-        self.weights_ = dict(zip((level.name for level in levels), weights.tolist(), strict=True))
         self._svms = mkl.one_versus_all(mkl.combine(kernels, weights), numbers, self.C)
+        self.classes_ = classes
+        self.weights_ = dict(zip((level.name for level in levels), weights.tolist(), strict=True))
         self._fitted = (coder, self.kernel, self.gamma, weights[weights > 0])
         self._training = [(levels[place], features[place]) for place in np.flatnonzero(weights)]
         return self
