@@ -11,6 +11,7 @@ import pyterrier as pt
 import pyterrier_kernels as ptk
 from pyterrier_kernels.evaluation import Testbed
 from pyterrier_kernels.evaluation.systems import standard_systems
+from pyterrier_kernels.plumbing.restoring import RestoreQuery
 from support import study
 
 
@@ -23,13 +24,14 @@ def methods(bed: Testbed) -> dict[str, pt.Transformer]:
 def steps(bed: Testbed) -> dict[str, pt.Transformer]:
     index, output, first = bed.index, bed.engine.output, bed.engine.bm25(100)
     pyramid, smoothing = ptk.LaP(index), ptk.ScoreSmoothing(index, smoothing=0.5)
-    feedback = ptk.PerturbationRM3(index, output=output) >> bed.bm25
+    feedback = ptk.PerturbationRM3(index, output=output) >> bed.bm25 >> RestoreQuery()
     resistance = ptk.ResistanceExpansion(index, output=output)
     return {
-        'Without LaP': first >> feedback >> smoothing,
+        'Without the first LaP': first >> feedback >> pyramid >> smoothing,
         'Without PerturbationRM3': bed.bm25 >> pyramid >> smoothing,
-        'Without ScoreSmoothing': first >> pyramid >> feedback,
-        'With ResistanceExpansion first': resistance >> first >> pyramid >> feedback >> smoothing,
+        'Without the second LaP': first >> pyramid >> feedback >> smoothing,
+        'Without ScoreSmoothing': first >> pyramid >> feedback >> pyramid,
+        'With ResistanceExpansion first': resistance >> ptk.recommended(index, bed.bm25, output=output),
     }
 
 

@@ -1,6 +1,7 @@
 """The ``pyterrier-kernels`` command."""
 
 import argparse
+import io
 import json
 import sys
 import warnings
@@ -106,7 +107,7 @@ def _index(options: argparse.Namespace) -> None:
         raise InputError('index needs documents and a place for them. Give DATASET PATH, or --docs FILE PATH.')
     stopwords: str | list[str] | None = None if options.stopwords == 'none' else options.stopwords
     if stopwords not in (None, 'english'):
-        stopwords = read_text(options.stopwords, encoding=options.encoding).replace(',', ' ').split()
+        stopwords = ptk.Analyser(stopwords=None).words(read_text(options.stopwords, encoding=options.encoding))
     analyser = ptk.Analyser(stemmer=None if options.stemmer == 'none' else options.stemmer, stopwords=stopwords)
     collection = ptk.datasets.load_collection(
         options.dataset, docs=options.docs, fields=options.fields, encoding=options.encoding
@@ -137,6 +138,8 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors='backslashreplace')  # for a terminal that cannot show the user's words
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -9,6 +9,7 @@ from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.lap import LaP
 from pyterrier_kernels.perturbation import PerturbationRM3
 from pyterrier_kernels.plumbing.parameters import check_instance
+from pyterrier_kernels.plumbing.restoring import RestoreQuery
 from pyterrier_kernels.plumbing.rewriting import PISA_TOKS_SCALE, Output
 from pyterrier_kernels.semafor import ScoreSmoothing
 
@@ -19,8 +20,8 @@ def recommended(index: Any, retriever: pt.Transformer, *, output: Output | None 
     """The best combination of this package's transformers: queries in, results out. It needs no WordNet.
 
     :class:`LaP` reorders the first results, so that :class:`PerturbationRM3` learns from better documents; the
-    expanded query is run; and :class:`ScoreSmoothing` lets like documents lift one another. The query is expanded
-    only once, because a second expansion adds more drift than evidence.
+    expanded query is run; :class:`LaP` weighs its results against the user's own words, which undoes drift; and
+    :class:`ScoreSmoothing` lets like documents lift one another. The results carry the original query.
 
     Args:
         index: a ``KernelIndex`` of the documents that ``retriever`` searches, a Terrier or PISA index, or a path.
@@ -36,7 +37,7 @@ def recommended(index: Any, retriever: pt.Transformer, *, output: Output | None 
     pyramid = LaP(index) if index.corpus().has_text else LaP(index, scales=(float('inf'),))
     expander = PerturbationRM3(index, output=output or ('query_toks' if is_pisa else 'query'))
     first = (retriever % _FEEDBACK_DEPTH).compile()
-    return first >> pyramid >> expander >> second >> ScoreSmoothing(index, smoothing=0.5)
+    return first >> pyramid >> expander >> second >> RestoreQuery() >> pyramid >> ScoreSmoothing(index, smoothing=0.5)
 
 
 def _reading_small_weights(pisa_retriever: Any) -> pt.Transformer:

@@ -34,7 +34,6 @@ oldest() {
     sed -n 's/^    \([A-Za-z_-]*\)>=\(.*\)/\1==\2/p' source/setup.cfg > lowest.txt
     install oldest --constraint lowest.txt --editable 'source[all]' pytest networkx pyterrier-alpha
     . source/scripts/terrier-env.sh
-    export PYTERRIER_KERNELS_DATA="${PYTERRIER_KERNELS_DATA:-$checkout/../shared/data}"
     (cd source && ../oldest/bin/pytest -q --ignore tests/system --ignore tests/experiments)
 }
 

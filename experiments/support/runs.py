@@ -94,8 +94,7 @@ def _as_trec(run: pd.DataFrame, tag: str) -> str:
 
 
 def _read_trec(path: Path) -> pd.DataFrame:
-    columns = {'qid': str, 'Q0': str, 'docno': str, 'rank': int, 'score': float, 'tag': str}
-    run = pd.read_csv(
-        path, sep='\t', names=list(columns), dtype=columns, na_filter=False, quoting=3, float_precision='round_trip'
-    )
-    return run[['qid', 'docno', 'rank', 'score']]
+    columns = {'qid': str, 'Q0': str, 'docno': str, 'rank': int, 'score': str, 'tag': str}
+    run = pd.read_csv(path, sep='\t', names=list(columns), dtype=columns, na_filter=False, quoting=3)
+    scores = run['score'].to_numpy(object).astype(float)  # Python's parser gives back exactly what was written
+    return run[['qid', 'docno', 'rank']].assign(score=scores)

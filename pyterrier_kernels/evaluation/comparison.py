@@ -16,7 +16,8 @@ from pyterrier_kernels.evaluation.systems import standard_systems
 from pyterrier_kernels.evaluation.testbed import Testbed
 from pyterrier_kernels.version import __version__
 
-_WARM_UP_TOPICS = 5
+# The first system also warms the engine up, for which Java needs many more queries.
+_WARM_UP_TOPICS, _FIRST_WARM_UP_TOPICS = 5, 100
 _FORMATS = {
     **dict.fromkeys(MEASURES, '.4f'),
     'gain %': '+.1f',
@@ -94,7 +95,8 @@ def compare(
     for number, (name, system) in enumerate(systems.items(), 1):
         if verbose:
             print(f'[{number}/{len(systems)}] {name}', file=sys.stderr, flush=True)
-        system(testbed.topics.head(_WARM_UP_TOPICS))  # derives graphs and compiles, which is not a cost of each query
+        # This derives graphs and compiles code, which are not costs of each query.
+        system(testbed.topics.head(_FIRST_WARM_UP_TOPICS if number == 1 else _WARM_UP_TOPICS))
         start = time.perf_counter()
         run = system(testbed.topics)
         milliseconds[name] = 1000 * (time.perf_counter() - start) / len(testbed.topics)

@@ -91,7 +91,7 @@ def _examples(
     def describe(qid: str) -> dict[str, Any]:
         rows = inp[inp['qid'] == qid]
         terms = expander.explain(rows)
-        docnos = testbed.bm25(expander(rows)).sort_values('rank')['docno'].tolist()[:1]
+        docnos = testbed.bm25.transform(expander.transform(rows)).sort_values('rank')['docno'].tolist()[:1]
         text = ' '.join(' '.join(corpus.texts(corpus.docids(docnos))).split()) if docnos else ''
         judged = testbed.qrels[(testbed.qrels['qid'] == qid) & (testbed.qrels['label'] > 0)]
         return {

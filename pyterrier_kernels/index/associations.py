@@ -93,15 +93,3 @@ def association_graph(
             write_rows(writer, association_rows(counts, neighbours))
 
     return square_matrix(corpus.derive('associations', {'neighbours': neighbours, 'window': window, 'rev': 1}, fill))
-
-
-def cooccurrence_graph(corpus: Corpus, *, window: int = DEFAULT_WINDOW, n_jobs: int | None = None) -> sparse.csr_array:
-    """For each two terms, the number of documents in which they share a sentence, stored with the index."""
-
-    def fill(writer: ArrayWriter) -> None:
-        with count_cooccurrences(
-            corpus.stream, window=window_for(corpus, window), scratch=writer.folder, n_jobs=n_jobs
-        ) as counts:
-            write_rows(writer, (block for _, block in counts.blocks))
-
-    return square_matrix(corpus.derive('cooccurrences', {'window': window, 'rev': 1}, fill))

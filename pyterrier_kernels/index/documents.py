@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from more_itertools import peekable
@@ -15,7 +15,7 @@ _USUAL_FIELDS = ('title', 'text', 'abstract', 'body', 'contents')
 _MAPPINGS = (dict, Mapping)
 _DOCNO_TYPES = (str, numbers.Integral)
 
-Documents = Iterable[Mapping[str, Any]] | pd.DataFrame
+Documents: TypeAlias = Iterable[Mapping[str, Any]] | pd.DataFrame
 
 
 def field_text(value: Any, docno: str, field: str) -> str:

@@ -1,5 +1,6 @@
 """Distances between sets of nodes, from a kernel. As in the paper, a distance is a squared one in feature space."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import linalg
 SetMethod = Literal['nystrom', 'short_circuit', 'min', 'max', 'mean']
 SET_METHODS = ('nystrom', 'short_circuit', 'min', 'max', 'mean')
 
-_COMBINE = {'min': np.min, 'max': np.max, 'mean': np.mean}
+_COMBINE: dict[str, Callable[..., np.ndarray]] = {'min': np.min, 'max': np.max, 'mean': np.mean}
 
 
 def from_products(first: np.ndarray | float, second: np.ndarray | float, between: np.ndarray, unit: bool) -> np.ndarray:
@@ -38,8 +39,8 @@ def between_sets(block: np.ndarray, first: np.ndarray, second: np.ndarray, metho
     if method in _COMBINE:
         return float(_COMBINE[method](pairwise(block)[np.ix_(first, second)]))
     if method == 'nystrom':
-        within = (block[np.ix_(nodes, nodes)].mean() for nodes in (first, second))
-        return float(from_products(*within, block[np.ix_(first, second)].mean(), unit))
+        one, other = (block[np.ix_(nodes, nodes)].mean() for nodes in (first, second))
+        return float(from_products(one, other, block[np.ix_(first, second)].mean(), unit))
     return _short_circuit(block, first, second)
 
 

@@ -92,6 +92,8 @@ def test_recommended_makes_a_plain_pisa_retriever_read_weights(cacm_pisa):
     both = set(found.query('rank < 10')['docno']) & set(expected.query('rank < 10')['docno'])
     assert len(both) >= 24
     assert not plain.query_weighted
+    assert set(found.columns) == {'qid', 'query', 'docno', 'score', 'rank'}
+    assert found['query'].unique().tolist() == cacm_pisa.topics['query'][:3].tolist()
 
 
 def test_recommended_takes_a_terrier_index_and_odd_queries(cacm):

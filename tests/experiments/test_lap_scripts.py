@@ -31,15 +31,6 @@ def collection(java, tmp_path_factory):
 
 
 @pytest.fixture
-def figures(tmp_path):
-    def run(script, *arguments):
-        script.main([*map(str, arguments), '--output', str(tmp_path), '--json', str(tmp_path / 'figures.json')])
-        return json.loads((tmp_path / 'figures.json').read_text())
-
-    return run
-
-
-@pytest.fixture
 def questions(tmp_path):
     lines = data_path('labelled', 'trec-questions-train.label').read_bytes().splitlines(keepends=True)
     common = [line for line in lines if line.startswith((b'HUM:ind', b'NUM:count', b'DESC:def'))]

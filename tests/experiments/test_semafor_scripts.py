@@ -16,15 +16,6 @@ TEXTS = ['cars and trucks on a road', 'an automobile and a bicycle', 'tea coffee
 
 
 @pytest.fixture
-def run(tmp_path):
-    def run(script, *arguments):
-        script.main([*map(str, arguments), '--output', str(tmp_path / 'out'), '--json', str(tmp_path / 'figures.json')])
-        return json.loads((tmp_path / 'figures.json').read_text())
-
-    return run
-
-
-@pytest.fixture
 def collection(tmp_path, java):
     folder = tmp_path / 'small'
     folder.mkdir()
@@ -35,35 +26,35 @@ def collection(tmp_path, java):
     return folder
 
 
-def test_ablation(run, collection):
-    gains = run(semafor_ablation, collection)['gains']
+def test_ablation(figures, collection):
+    gains = figures(semafor_ablation, collection)['gains']
     assert {'SemaFor', 'without forests', 'ScoreSmoothing (word overlap)'} <= set(gains)
     assert all(np.isfinite(row['small']) for row in gains.values())
 
 
-def test_retrieval(run, collection, tmp_path, capsys, monkeypatch):
+def test_retrieval(figures, collection, tmp_path, capsys, monkeypatch):
     need_module('matplotlib')
     monkeypatch.setattr(semafor_retrieval, 'DOCUMENTS_AT_ONCE', 2)
-    table = run(semafor_retrieval, collection)['precision']['small']
+    table = figures(semafor_retrieval, collection)['precision']['small']
     assert table['TF-IDF']['P@5'] == pytest.approx(0.2)
     assert table['SemaFor.paper']['P@5'] == pytest.approx((0.4 + 0) / 2)  # the one-word query retrieves nothing
     printed = capsys.readouterr().out
     assert '1 of 2 queries have no tree' in printed
     assert "not run on the paper's corpus" in printed
-    assert (tmp_path / 'out' / 'semafor-precision-small.png').stat().st_size > 1000
+    assert (tmp_path / 'semafor-precision-small.png').stat().st_size > 1000
 
 
-def test_relatedness(run, tmp_path):
+def test_relatedness(figures, tmp_path):
     (tmp_path / 'links.tsv').write_text('Car\tAutomobile\n')
     pairs = data_path('relatedness', 'EN-MC-30.txt')
-    figures = run(semafor_relatedness, pairs, '--wikipedia', tmp_path / 'links.tsv')['agreement']
-    assert figures['SR']['EN-MC-30']['spearman'] > 0.83
-    assert figures['WLM']['EN-MC-30'] == {'spearman': None, 'covered': 1, 'pairs': 30}
+    agreement = figures(semafor_relatedness, pairs, '--wikipedia', tmp_path / 'links.tsv')['agreement']
+    assert agreement['SR']['EN-MC-30']['spearman'] > 0.83
+    assert agreement['WLM']['EN-MC-30'] == {'spearman': None, 'covered': 1, 'pairs': 30}
 
 
-def test_clustering(run, capsys):
+def test_clustering(figures, capsys):
     reuters = data_path('labelled', 'reuters21578.tar.xz')
-    trials = run(semafor_clustering, reuters, '--samples', 1, '--per-category', 3)['trials']
+    trials = figures(semafor_clustering, reuters, '--samples', 1, '--per-category', 3)['trials']
     assert all(0.25 <= found[0]['accuracy'] <= 1 for subsets in trials.values() for found in subsets.values())
     printed = capsys.readouterr().out
     assert '| Paper: SemaFor | 0.94 | 0.84 | 0.71 |' in printed
