@@ -6,7 +6,7 @@ import pyterrier as pt
 
 import pyterrier_kernels as ptk
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.laplacian import Graph, Resistance
+from pyterrier_kernels.laplacian import Graph
 from support import study
 
 CHANGES = {
@@ -16,11 +16,10 @@ CHANGES = {
     'No boost for variants': {'variant_boost': 1},
     'Plain sum of kernel entries': {'power': 1},
     'Counts in place of count x PMI': {'graph': Graph(weighting='count')},
-    'Direct neighbours alone': {'kernel': Resistance(1000), 'tolerance': 0.5},
     'Ten terms': {'fb_terms': 10},
     'A tenth of the tolerance': {'tolerance': 5e-6},
     'Diffusion kernel': {'kernel': 'diffusion'},
-    'Random-walk kernel': {'kernel': 'random_walk'},
+    'Random-walk kernel: direct neighbours alone': {'kernel': 'random_walk'},
 }
 
 
