@@ -4,7 +4,9 @@ import abc
 import contextlib
 import importlib.metadata
 import importlib.util
+import json
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +21,7 @@ from pyterrier_kernels.evaluation import baselines, terrier
 from pyterrier_kernels.extras import install_command, require
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.shards import progress
-from pyterrier_kernels.index.storage import cache_folder, remove_leftovers, temporary_folder
+from pyterrier_kernels.index.storage import cache_folder, remove_leftovers, temporary_folder, write_text
 from pyterrier_kernels.plumbing.parameters import check_choice
 from pyterrier_kernels.plumbing.rewriting import PISA_TOKS_SCALE, Output
 
@@ -52,12 +54,16 @@ class Engine(abc.ABC):
         home = self.path.parent
         home.mkdir(parents=True, exist_ok=True)
         with FileLock(home / '.lock'):
-            if self.path.exists():
+            record = home / 'sizes.json'
+            if record.exists() and _is_whole(self.path, json.loads(record.read_bytes())):
                 return
+            record.unlink(missing_ok=True)
+            shutil.rmtree(self.path, ignore_errors=True)
             remove_leftovers(home)
             with temporary_folder(home) as folder:
                 self._build(folder)
                 folder.rename(self.path)
+            write_text(record, json.dumps({file.name: file.stat().st_size for file in self.path.iterdir()}))
 
     def _documents(self) -> Iterator[dict[str, str]]:
         documents = self.index.get_corpus_iter()
@@ -82,6 +88,11 @@ class Engine(abc.ABC):
     def bo1(self, *, fb_docs: int = 3, fb_terms: int = 10) -> pt.Transformer:
         """Bo1, with Terrier's defaults."""
         return baselines.Bo1(self.index, fb_docs=fb_docs, fb_terms=fb_terms, output=self.output)
+
+
+def _is_whole(folder: Path, sizes: dict[str, int]) -> bool:
+    """Neither engine checks its files, and PISA crashes on one that was cut short."""
+    return all((folder / name).exists() and (folder / name).stat().st_size == size for name, size in sizes.items())
 
 
 class TerrierEngine(Engine):
@@ -132,6 +143,8 @@ class PisaEngine(Engine):
         with _native_output_hidden():
             pisa_index.index(self._documents())
             pisa_index.bm25(k1=1.2, b=0.75)  # writes its compressed files now, while the folder is temporary
+        if len(pisa_index) != len(self.index):  # it reads them in a thread, and does not pass on that thread's errors
+            raise OSError(f'PISA took only {len(pisa_index):,} of the {len(self.index):,} documents')
 
     def bm25(self, num_results: int = 1000) -> pt.Transformer:
         """BM25 with k1 = 1.2 and b = 0.75."""

@@ -7,9 +7,10 @@ import pandas as pd
 import pyterrier as pt
 
 from pyterrier_kernels.datasets import Collection, load_collection
-from pyterrier_kernels.errors import IndexFormatError, InputError, MissingFileError
+from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation.engines import choose_engine
 from pyterrier_kernels.index import Analyser, KernelIndex
+from pyterrier_kernels.index.kernel_index import opens
 from pyterrier_kernels.index.layout import FORMAT_VERSION
 from pyterrier_kernels.index.shards import progress
 from pyterrier_kernels.index.storage import cache_folder, digest
@@ -59,9 +60,7 @@ def without_punctuation(query: str) -> str:
 def _cached_index(collection: Collection) -> KernelIndex:
     key = digest([collection.fingerprint, Analyser().settings(), FORMAT_VERSION])
     index = KernelIndex(cache_folder() / 'indexes' / key)
-    try:
-        index.corpus()
-    except (MissingFileError, IndexFormatError):
+    if not opens(index):
         documents = progress(collection.documents(), f'Indexing {collection.name}')
         index.index(documents, fields=collection.fields, overwrite=True)
     return index

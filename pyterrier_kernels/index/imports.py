@@ -16,15 +16,13 @@ _PISA_STEMMERS = {'porter2': 'english', 'none': None}
 
 
 class EngineIndex(NamedTuple):
-    """Another engine's index: a folder, or a Terrier index that is only in memory."""
+    """Another engine's index: PISA's folder, or Terrier's properties file."""
 
     engine: str
-    location: Any
+    location: Path
 
-    def fingerprint(self) -> str | None:
-        """A name that changes when the index is rebuilt, or ``None`` if it has no files."""
-        if not isinstance(self.location, Path):
-            return None
+    def fingerprint(self) -> str:
+        """A name that changes when the index is rebuilt."""
         # PISA adds files as it is searched, so only those that indexing writes count.
         folder = self.location.parent if self.engine == 'terrier' else self.location
         files = sorted(folder.glob(f'{self.location.stem}.*' if self.engine == 'terrier' else 'fwd*'))
@@ -45,7 +43,9 @@ def recognise(index: Any) -> EngineIndex | None:
         return _recognise_path(Path(index).expanduser())
     if pt.java.started() and isinstance(index, pt.terrier.J.IndexRef | pt.terrier.J.Index):
         reference = index if isinstance(index, pt.terrier.J.IndexRef) else index.getIndexRef()
-        return _recognise_path(Path(reference.toString())) or EngineIndex('terrier', index)
+        if (found := _recognise_path(Path(reference.toString()))) is None:
+            raise InputError('Only a Terrier index on disk can be imported. Index the documents with KernelIndex.')
+        return found
     return None
 
 
@@ -59,28 +59,19 @@ def _recognise_path(path: Path) -> EngineIndex | None:
     return None
 
 
-def _read_terrier(location: Any) -> tuple[Analyser, Iterator[tuple[str, dict[str, int]]]]:
+def _read_terrier(properties: Path) -> tuple[Analyser, Iterator[tuple[str, dict[str, int]]]]:
     require('jnius', extra='java', purpose='Importing a Terrier index')
-    index = pt.terrier.TerrierIndex.coerce(location if not isinstance(location, Path) else _reference(location))
-    java_index = index.index_obj()
+    java_index = pt.terrier.IndexFactory.of(str(properties.resolve()))
     if not java_index.hasIndexStructureInputStream('direct'):
         raise InputError('This Terrier index has no direct file to import. Index the documents with KernelIndex.')
-    pipeline = 'Stopwords,PorterStemmer'
-    if isinstance(location, Path):
-        pipeline = pt.java.cast('org.terrier.structures.PropertiesIndex', java_index).getIndexProperty(
-            'termpipelines', pipeline
-        )
+    settings = pt.java.cast('org.terrier.structures.PropertiesIndex', java_index)
+    pipeline = settings.getIndexProperty('termpipelines', 'Stopwords,PorterStemmer')
     stages = [stage.strip().rpartition('.')[2] for stage in pipeline.split(',')]
     stemmer = next((stage for stage in stages if stage not in ('', 'Stopwords', 'NoOp')), None)
     if stemmer is not None:
         stemmer = 'porter' if stemmer == 'PorterStemmer' else stemmer.removesuffix('SnowballStemmer').lower()
     analyser = _analyser('Terrier', stemmer, 'english' if 'Stopwords' in stages else None)
     return analyser, ((document['docno'], document['toks']) for document in java_index.get_corpus_iter())
-
-
-@pt.java.required
-def _reference(properties: Path) -> Any:
-    return pt.terrier.J.IndexRef.of(str(properties.resolve()))
 
 
 def _read_pisa(path: Path) -> tuple[Analyser, Iterator[tuple[str, dict[str, int]]]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyterrier as pt
 
-from pyterrier_kernels.errors import IndexFormatError, InputError
+from pyterrier_kernels.errors import IndexFormatError, InputError, MissingFileError
 from pyterrier_kernels.index import layout
 from pyterrier_kernels.index.analysis import Analyser
 from pyterrier_kernels.index.build import bag_shards, text_shards, write_shards
@@ -17,7 +17,7 @@ from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.index.documents import Documents, check_documents
 from pyterrier_kernels.index.imports import EngineIndex, recognise
 from pyterrier_kernels.index.shards import progress
-from pyterrier_kernels.index.storage import cache_folder, digest
+from pyterrier_kernels.index.storage import cache_folder
 from pyterrier_kernels.index.text_loader import TextLoader
 
 # Handles on one index share its arrays and everything derived from them.
@@ -109,11 +109,8 @@ class KernelIndex(pt.Artifact):
             return index
         engine_index = recognise(index)
         if engine_index is not None:
-            fingerprint = engine_index.fingerprint()
-            imported = cls(cache_folder() / 'imports' / (fingerprint or digest([os.getpid(), id(index)])))
-            if fingerprint is None or not imported.built():
-                imported.import_index(engine_index, overwrite=True)
-            return imported
+            imported = cls(cache_folder() / 'imports' / engine_index.fingerprint())
+            return imported if opens(imported) else imported.import_index(engine_index, overwrite=True)
         if not isinstance(index, str | os.PathLike):
             raise InputError(
                 f'Cannot use {type(index).__name__} as an index. '
@@ -174,6 +171,15 @@ class KernelIndex(pt.Artifact):
 
     def __repr__(self) -> str:
         return f'KernelIndex({str(self.path)!r})'
+
+
+def opens(index: KernelIndex) -> bool:
+    """Whether an index in the cache is there and whole. If it is not, it can be built again."""
+    try:
+        index.corpus()
+    except (MissingFileError, IndexFormatError):
+        return False
+    return True
 
 
 class KernelIndexer(pt.Indexer):
