@@ -11,6 +11,7 @@ from more_itertools import chunked, constrained_batches
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index.analysis import Analyser
 from pyterrier_kernels.index.docnos import encode_docnos, sort_docnos
+from pyterrier_kernels.index.documents import Texts
 from pyterrier_kernels.index.shards import map_shards
 from pyterrier_kernels.index.storage import ArrayWriter, pack_strings
 from pyterrier_kernels.index.texts import characters, compress_texts
@@ -30,7 +31,7 @@ class Shard(NamedTuple):
     text_blocks: list[tuple[int, bytes]]
 
 
-def text_shards(analyser: Analyser, documents: Iterable[tuple[str, list[str]]], n_jobs: int | None) -> Iterator[Shard]:
+def text_shards(analyser: Analyser, documents: Iterable[Texts], n_jobs: int | None) -> Iterator[Shard]:
     """Shards of documents given as docno and field texts."""
     batches = constrained_batches(documents, SHARD_CHARACTERS, get_len=lambda pair: characters(pair[1]), strict=False)
     return map_shards(partial(_analyse, analyser), batches, n_jobs=n_jobs)
@@ -44,8 +45,8 @@ def bag_shards(documents: Iterable[tuple[str, dict[str, int]]]) -> Iterator[Shar
         yield Shard(encode_docnos(docnos), tokenised, tokenised.stream.document_frequencies(), [])
 
 
-def _analyse(analyser: Analyser, batch: Sequence[tuple[str, list[str]]]) -> Shard:
-    docnos, texts = zip(*batch, strict=True)
+def _analyse(analyser: Analyser, batch: Sequence[Texts]) -> Shard:
+    docnos, texts = [docno for docno, _ in batch], [fields for _, fields in batch]
     tokenised = tokenise(analyser, texts)
     return Shard(encode_docnos(docnos), tokenised, tokenised.stream.document_frequencies(), compress_texts(texts))
 
@@ -56,22 +57,24 @@ class _Lexicon:
     def __init__(self) -> None:
         self.ids: dict[str, int] = {}
         self.frequencies = np.zeros((2, 0), np.int64)  # in documents, and in the collection
-        self.word_counts: Counter[tuple[int, str]] = Counter()
+        self.word_counts: Counter[str] = Counter()
+        self.word_ids: dict[str, int] = {}
 
     def add(self, shard: Shard) -> np.ndarray:
         """Count a shard, and return the id of each of its terms."""
-        stream, terms, word_counts = shard.tokenised
-        ids = [self.ids.setdefault(term, len(self.ids)) for term in terms]
+        stream, terms, words = shard.tokenised
+        ids = np.array([self.ids.setdefault(term, len(self.ids)) for term in terms], np.int32)
         if len(self.ids) > self.frequencies.shape[1]:
             self.frequencies = np.pad(self.frequencies, [(0, 0), (0, len(self.ids))])
         self.frequencies[:, ids] += [shard.document_frequencies, np.bincount(stream.tokens, minlength=len(ids))]
-        self.word_counts.update({(ids[term], word): count for term, word, count in word_counts})
-        return np.array(ids, np.int32)
+        self.word_counts.update(dict(zip(words.spellings, words.counts.tolist(), strict=True)))
+        self.word_ids.update(zip(words.spellings, ids[words.terms].tolist(), strict=True))
+        return ids
 
     def write(self, writer: ArrayWriter, analyser: Analyser) -> None:
         commonest: dict[int, str] = {}
-        for (term_id, word), _ in self.word_counts.most_common():
-            commonest.setdefault(term_id, word)
+        for word in sorted(self.word_counts, key=self.word_counts.__getitem__, reverse=True):
+            commonest.setdefault(self.word_ids[word], word)
         writer.write(
             terms=pack_strings(self.ids),
             words=pack_strings(commonest.get(term_id) or analyser.unstem(term) for term, term_id in self.ids.items()),

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
-from more_itertools import peekable
+from more_itertools import spy
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.limits import MAX_DOCNO_BYTES, check_document_length
@@ -16,6 +16,8 @@ _MAPPINGS = (dict, Mapping)
 _DOCNO_TYPES = (str, numbers.Integral)
 
 Documents: TypeAlias = Iterable[Mapping[str, Any]] | pd.DataFrame
+#: A docno and its fields. The garbage collector soon stops looking at tuples of strings, and never at lists.
+Texts: TypeAlias = tuple[str, tuple[str, ...]]
 
 
 def field_text(value: Any, docno: str, field: str) -> str:
@@ -29,17 +31,15 @@ def field_text(value: Any, docno: str, field: str) -> str:
     raise InputError(f'Field {field!r} of document {docno!r} is {type(value).__name__}, not text. Convert it to str.')
 
 
-def check_documents(
-    documents: Documents, fields: Sequence[str] | str | None
-) -> tuple[list[str], Iterator[tuple[str, list[str]]]]:
+def check_documents(documents: Documents, fields: Sequence[str] | str | None) -> tuple[list[str], Iterator[Texts]]:
     """Settle which fields are indexed, and give each document as its docno and the texts of those fields."""
     if isinstance(documents, pd.DataFrame):
         columns = list(documents.columns)
         documents = (dict(zip(columns, row, strict=True)) for row in documents.itertuples(index=False, name=None))
-    upcoming = peekable(documents)
-    if not upcoming:
+    head, upcoming = spy(documents)
+    if not head:
         raise InputError('There are no documents to index. If you passed an iterator, check that it was not used up.')
-    first = upcoming.peek()
+    first = head[0]
     _docno(first, 1)
     if fields is None:
         fields = [field for field in _USUAL_FIELDS if field in first]
@@ -49,7 +49,7 @@ def check_documents(
     return chosen, _texts(upcoming, chosen, _other_keys(first))
 
 
-def _texts(documents: Iterable[Mapping[str, Any]], fields: list[str], known: str) -> Iterator[tuple[str, list[str]]]:
+def _texts(documents: Iterable[Mapping[str, Any]], fields: list[str], known: str) -> Iterator[Texts]:
     unseen = set(fields)
     for number, document in enumerate(documents, 1):
         docno = _docno(document, number)
@@ -59,7 +59,7 @@ def _texts(documents: Iterable[Mapping[str, Any]], fields: list[str], known: str
         # Some documents may lack a field, but a misspelt one must not cost a pass over the whole corpus.
         if unseen and number == 100_000:
             break
-        yield docno, texts
+        yield docno, tuple(texts)
     if unseen:
         raise InputError(f'Unknown field {min(unseen)!r}: none of the first {number:,} documents has it. Use: {known}.')
 

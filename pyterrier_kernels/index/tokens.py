@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyterrier_kernels.index.analysis import BLANK_LINE, Analyser
+from pyterrier_kernels.index.stretches import SEPARATOR, find_stretches
 
 
 class TokenStream(NamedTuple):
@@ -41,12 +42,20 @@ class TokenStream(NamedTuple):
         return np.bincount(distinct % max(self.num_terms, 1), minlength=self.num_terms)
 
 
+class Words(NamedTuple):
+    """The distinct words of some documents, before stemming."""
+
+    spellings: list[str]
+    terms: np.ndarray
+    counts: np.ndarray
+
+
 class Tokenised(NamedTuple):
     """Documents with a vocabulary of their own, numbered in order of first appearance."""
 
     stream: TokenStream
     terms: list[str]
-    word_counts: list[tuple[int, str, int]]  # term id, a word that stems to it, the word's count
+    words: Words
 
 
 def _number(strings: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -57,19 +66,12 @@ def _number(strings: list[str]) -> tuple[np.ndarray, list[str]]:
 
 def tokenise(analyser: Analyser, documents: Sequence[Sequence[str]]) -> Tokenised:
     """Analyse documents, each a sequence of fields. The end of a field ends a sentence."""
-    # Splitting at white space is far quicker than the analyser's pattern, which then sees each stretch only once.
-    stretches: list[str] = []
-    document_ends = [0]
-    for fields in documents:
-        for field in fields:
-            stretches += (BLANK_LINE.sub(' . ', field) if '\n' in field else field).split()
-            stretches.append('.')
-        document_ends.append(len(stretches))
-    stretch_codes, distinct_stretches = _number(stretches)
-    pieces_of = list(map(analyser.pieces, distinct_stretches))
-    piece_codes, distinct = _number(list(itertools.chain.from_iterable(pieces_of)))
-    positions, pieces_before = gather_ranges(np.cumsum([0, *map(len, pieces_of)]), stretch_codes)
-    codes = piece_codes[positions]
+    stretches = find_stretches(BLANK_LINE.sub(' . ', ' . '.join(fields)) + ' .' for fields in documents)
+    piece_codes, distinct = _number(analyser.pieces(stretches.distinct))
+    is_separator = piece_codes == (distinct.index(SEPARATOR) if distinct else -1)
+    separators = np.flatnonzero(is_separator)
+    positions, pieces_before = gather_ranges(np.append(0, separators - np.arange(len(separators))), stretches.codes)
+    codes = piece_codes[~is_separator][positions]
 
     is_word = np.fromiter(map(analyser.keeps, distinct), bool, len(distinct))
     is_mark = np.fromiter((not piece[0].isalnum() for piece in distinct), bool, len(distinct))
@@ -83,12 +85,12 @@ def tokenise(analyser: Analyser, documents: Sequence[Sequence[str]]) -> Tokenise
     sentence_ends = pd.unique(tokens_before[:-1][is_mark[codes]])
     stream = TokenStream(
         term_of_piece[codes[kept]],
-        tokens_before[pieces_before[document_ends]],
+        tokens_before[pieces_before[stretches.offsets]],
         sentence_ends[sentence_ends > 0],
         len(terms),
     )
     counts = np.bincount(codes, minlength=len(distinct))[is_word]
-    return Tokenised(stream, terms, list(zip(term_of_word.tolist(), words, counts.tolist(), strict=True)))
+    return Tokenised(stream, terms, Words(words, term_of_word, counts))
 
 
 def tokenise_bags(bags: Sequence[dict[str, int]]) -> Tokenised:
@@ -97,7 +99,7 @@ def tokenise_bags(bags: Sequence[dict[str, int]]) -> Tokenised:
     counts = np.array([count for bag in bags for count in bag.values()], np.int64)
     offsets = np.cumsum([0, *(sum(bag.values()) for bag in bags)], dtype=np.int64)
     stream = TokenStream(np.repeat(codes.astype(np.int32), counts), offsets, np.unique(offsets)[1:], len(terms))
-    return Tokenised(stream, terms, [])
+    return Tokenised(stream, terms, Words([], np.empty(0, np.int64), np.empty(0, np.int64)))
 
 
 def gather_ranges(offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

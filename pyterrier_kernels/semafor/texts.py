@@ -136,8 +136,8 @@ def _concept_forests(
     texts: list[str], measure: Relatedness | None, analyser: Analyser
 ) -> tuple[Forests, sparse.csr_array, list[Term]]:
     """The texts' forests, the graph of their terms, and each term as its commonest word."""
-    stream, stems, word_counts = tokenise(analyser, [[text] for text in texts])
-    commonest = {term: word for term, word, _ in sorted(word_counts, key=lambda row: (row[2], row[1]))}
+    stream, stems, words = tokenise(analyser, [[text] for text in texts])
+    commonest = {term: word for _, word, term in sorted(zip(words.counts, words.spellings, words.terms, strict=True))}
     terms = [Term(commonest[term]) for term in range(len(stems))]
     graph = nearest_terms(measure, terms)
     return grow_forests(stream.tokens, stream.offsets, graph), graph, terms

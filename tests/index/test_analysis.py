@@ -1,3 +1,5 @@
+import random
+
 import pyterrier as pt
 import pytest
 
@@ -43,6 +45,25 @@ def test_sentences_end_at_marks_blank_lines_and_fields():
     sentences = [' '.join(terms[t] for t in stream.tokens[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
     assert sentences == ['cat', 'pi 3 14', 'dog bark', 'mice run', 'cat', 'ye']
     assert stream.offsets.tolist() == [0, 8, 8, 10]
+
+
+@pytest.mark.parametrize('seed', range(5))
+def test_documents_tokenised_together_have_the_terms_and_sentences_that_each_has_alone(seed):
+    rng, analyser = random.Random(seed), Analyser()
+    bits = [*'abab  .,!\n\t\0\x1f\u2028\u0301\ud800Σßﬁ¨。猫_1', 'the', 'Cats', 'b\xa0', 'running', '\r\n\r\n']
+    documents = [[''.join(rng.choices(bits, k=rng.randrange(60))) for _ in range(2)] for _ in range(300)]
+    expected, ends, offsets = [], set(), [0]
+    for fields in documents:
+        for piece in [piece for field in fields for piece in [*analyser.pieces(field), '.']]:
+            if analyser.keeps(piece):
+                expected += analyser.stem([piece])
+            elif not piece[0].isalnum():
+                ends.add(len(expected))
+        offsets.append(len(expected))
+
+    stream, terms, _ = tokenise(analyser, documents)
+    assert [terms[token] for token in stream.tokens] == expected
+    assert (stream.offsets.tolist(), stream.sentence_ends.tolist()) == (offsets, sorted(ends - {0}))
 
 
 @pytest.mark.parametrize(('options', 'cause'), [({'stemmer': 'klingon'}, 'french'), ({'stopwords': 'the'}, 'list')])
