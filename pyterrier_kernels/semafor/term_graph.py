@@ -1,5 +1,6 @@
 """The relatedness of a whole vocabulary, cut to each term's nearest neighbours."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,17 +9,31 @@ from scipy import sparse
 from pyterrier_kernels.index.associations import square_matrix, strongest_in_rows, write_rows
 from pyterrier_kernels.index.corpus import Corpus
 from pyterrier_kernels.index.shards import progress
+from pyterrier_kernels.index.storage import ArrayWriter
 from pyterrier_kernels.semafor.paths import csr_parts
 from pyterrier_kernels.semafor.relatedness import Relatedness, Term, checked_values, fingerprint_of, known_places
 
 NEIGHBOURS = 50
-_REVISION = 1
+_REVISION = 2
 _BLOCK_CELLS = 10_000_000  # a measure may answer with a dense block
 
 
 def nearest_terms(measure: Relatedness | None, terms: Sequence[Term]) -> sparse.csr_array:
     """A symmetric graph without loops that holds the ``NEIGHBOURS`` strongest relations of each term."""
-    if measure is None or not len(places := known_places(measure, terms)):
+    if measure is None:
+        return sparse.csr_array((len(terms), len(terms)))
+    return _nearest_among(measure, terms, known_places(measure, terms))
+
+
+def _write_graph(measure: Relatedness, words: Sequence[str], writer: ArrayWriter) -> None:
+    terms = [*map(Term, words)]
+    places = known_places(measure, terms)
+    write_rows(writer, [_nearest_among(measure, terms, places)])
+    writer.write(known=places)
+
+
+def _nearest_among(measure: Relatedness, terms: Sequence[Term], places: np.ndarray) -> sparse.csr_array:
+    if not len(places):
         return sparse.csr_array((len(terms), len(terms)))
     known = tuple(terms[place] for place in places)
     step = max(1, _BLOCK_CELLS // len(known))
@@ -42,16 +57,15 @@ class TermGraph:
 
     def __init__(self, corpus: Corpus, measure: Relatedness | None):
         self.key = {'measure': fingerprint_of(measure), 'neighbours': NEIGHBOURS, 'rev': _REVISION}
-        self._measure, self._words = measure, corpus.words
-        self._known: tuple[np.ndarray, tuple[Term, ...]] | None = None
+        self._measure = measure
         if measure is None:
             matrix = sparse.csr_array((corpus.num_terms, corpus.num_terms))
         else:
-            terms = map(Term, corpus.words)
-            stored = corpus.derive(
-                'relatedness', self.key, lambda to: write_rows(to, [nearest_terms(measure, [*terms])])
-            )
-            matrix = square_matrix(stored)
+            stored = corpus.derive('relatedness', self.key, functools.partial(_write_graph, measure, corpus.words))
+            matrix, self._known_ids = square_matrix(stored), stored['known']
+            self._known_terms = tuple(Term(corpus.words[term]) for term in self._known_ids.tolist())
+            if self._known_terms:  # a measure may prepare for a vocabulary, and no later query should wait for that
+                self.relatives(self._known_terms[0].word)
         offsets, columns, values = map(np.array, csr_parts(matrix))
         self.matrix = sparse.csr_array((values, columns, offsets), shape=matrix.shape)
 
@@ -62,13 +76,7 @@ class TermGraph:
 
     def relatives(self, word: str) -> tuple[np.ndarray, np.ndarray]:
         """The ids of the terms nearest to a word that the index lacks, and their relatedness to it."""
-        if self._measure is None or not self._measure.knows(Term(word)):
+        if self._measure is None or not len(self._known_ids) or not self._measure.knows(Term(word)):
             return np.empty(0, np.int32), np.empty(0)
-        if self._known is None:
-            places = known_places(self._measure, [*map(Term, self._words)])
-            self._known = places, tuple(Term(self._words[place]) for place in places.tolist())
-        places, known = self._known
-        if not known:
-            return places, np.empty(0)
-        row = strongest_in_rows(checked_values(self._measure, [Term(word)], known).tocsr(), NEIGHBOURS)
-        return places[row.indices], row.data
+        row = strongest_in_rows(checked_values(self._measure, [Term(word)], self._known_terms).tocsr(), NEIGHBOURS)
+        return self._known_ids[row.indices], row.data
