@@ -6,6 +6,7 @@ With --articles (JSON Lines with doi, title, abstract and paragraphs) the bodies
 words, at a tenth of their number and in full, and the titles are the queries.
 """
 
+import gc
 import json
 import sys
 import tempfile
@@ -85,6 +86,8 @@ def time_queries(documents: Path, topics: pd.DataFrame, warm_up: int, dense: boo
     engine, others = TerrierEngine(index), warm_up_topics(index, warm_up)
     time_stages(engine, others, BATCH)
     time_pipelines(engine, others.head(2 * BATCH))
+    gc.collect()
+    gc.freeze()  # or a sweep of this script's corpora would be charged to whichever stage it interrupted
     single, batched = topics.iloc[::3], topics.drop(topics.index[::3])
     figures = {
         'In batches': against_first(time_stages(engine, batched, BATCH)),

@@ -16,7 +16,7 @@ def joint_affinity(
     power: float,
     variant_boost: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Candidate nodes, and the weighted power mean of their closeness to the query's ``nodes``.
+    """Candidates, and the weighted power mean of their closeness to the query's ``nodes``, which are left out.
 
     A low ``power`` favours a candidate that is near several query terms over one that is very near to one.
 
@@ -25,11 +25,12 @@ def joint_affinity(
             the column's largest.
         families: a candidate in the same family as a query node has its entry multiplied by ``variant_boost``.
     """
-    candidates, votes = [np.empty(0, np.int32)], [np.empty(0)]
+    candidates, votes = [nodes], [np.zeros(len(nodes))]  # first, so that they can be cut off
     for (others, entries), node, weight in zip(columns, nodes, weights / weights.sum(), strict=True):
         closeness = entries / entries.max(initial=0)
         closeness[families[others] == families[node]] *= variant_boost
         candidates.append(others)
         votes.append(weight * closeness**power)
     distinct, sums = sum_by_id(np.concatenate(candidates), np.concatenate(votes), len(families))
-    return distinct, sums ** (1 / power)
+    own = len(set(nodes.tolist()))
+    return distinct[own:], sums[own:] ** (1 / power)

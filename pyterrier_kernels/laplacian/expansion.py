@@ -132,6 +132,5 @@ class ResistanceExpansion(Expander):
         candidates, scores = joint_affinity(
             columns(nodes), nodes, importance, vocabulary.families, power=self.power, variant_boost=self.variant_boost
         )
-        scores[np.isin(candidates, nodes)] = 0
         chosen = best_terms(scores, candidates, self.fb_terms)
         return candidates[chosen], scores[chosen]

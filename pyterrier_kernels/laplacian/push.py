@@ -10,86 +10,74 @@ import numpy as np
 
 from pyterrier_kernels.laplacian.laplacian import Laplacian
 
+# All that is read of a node lies together, because on a large graph the time goes in waiting for memory.
+_NODE = np.dtype(
+    [(name, float) for name in ('pending', 'settled', 'limit', 'leak', 'degree', 'scale', 'trivial')] + [('seen', int)]
+)
+
 
 class LocalSolver:
     """Approximates columns of ``(L + epsilon I)^-1``, less the trivial eigenvector. One thread may use it at a time."""
 
     def __init__(self, laplacian: Laplacian, epsilon: float, tolerance: float):
-        self.laplacian = laplacian
-        self.epsilon = epsilon
-        self.tolerance = tolerance
-        self._state = np.zeros((laplacian.size, 2))
-        self._marks = np.zeros(laplacian.size, np.int8)
+        self._weights, self._epsilon = laplacian.weights, float(epsilon)
+        self._nodes = nodes = np.zeros(laplacian.size, _NODE)
+        nodes['degree'], nodes['scale'], nodes['trivial'] = laplacian.degrees, laplacian.scale, laplacian.trivial
+        nodes['limit'] = tolerance * np.diff(self._weights.indptr)
+        with np.errstate(divide='ignore'):
+            nodes['leak'] = epsilon / laplacian.scale**2
         self._lists = np.empty((2, laplacian.size + 1), np.int32)
 
     def column(self, node: int) -> tuple[np.ndarray, np.ndarray]:
         """The other nodes that were reached and have a positive entry, and their entries."""
-        laplacian = self.laplacian
-        weights = laplacian.weights
-        return _push(
-            weights.indptr,
-            weights.indices,
-            weights.data,
-            laplacian.degrees,
-            laplacian.scale,
-            laplacian.trivial,
-            float(self.epsilon),
-            float(self.tolerance),
-            int(node),
-            self._state,
-            self._marks,
-            self._lists,
-        )
+        weights = self._weights
+        reached = _push(weights.indptr, weights.indices, weights.data, self._nodes, int(node), self._lists)
+        return _collect(self._nodes, reached, self._epsilon)
 
 
 @numba.njit(cache=True, nogil=True, error_model='numpy')
 def _push(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    weights: np.ndarray,
-    degrees: np.ndarray,
-    scale: np.ndarray,
-    trivial: np.ndarray,
-    epsilon: float,
-    tolerance: float,
-    source: int,
-    state: np.ndarray,
-    marks: np.ndarray,
-    lists: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    pending, settled = 0, 1  # the columns of state
+    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, nodes: np.ndarray, source: int, lists: np.ndarray
+) -> np.ndarray:
+    """Spread a unit of residual from ``source``, and list the nodes that it reached, the source first."""
     reached, frontier = lists[0], lists[1]
     reached[0] = frontier[0] = source
-    marks[source], state[source, pending] = 1, 1.0
-    count, frontier_size = 1, int(degrees[source] > 0)
+    nodes[source]['seen'], nodes[source]['pending'] = 1, 1.0
+    count, frontier_size = 1, int(nodes[source]['degree'] > 0)
     while frontier_size:
-        for node in frontier[:frontier_size]:
-            flow = state[node, pending] / (degrees[node] + epsilon / scale[node] ** 2)
-            state[node, settled] += state[node, pending]
-            state[node, pending] = 0.0
-            for edge in range(indptr[node], indptr[node + 1]):
-                other = indices[edge]
-                state[other, pending] += flow * weights[edge]
-                reached[count] = other  # kept only if it is new; a branch here would be mispredicted
-                count += 1 - marks[other]
-                marks[other] = 1
+        for number in frontier[:frontier_size]:
+            node = nodes[number]
+            flow = node['pending'] / (node['degree'] + node['leak'])
+            node['settled'] += node['pending']
+            node['pending'] = 0.0
+            for edge in range(indptr[number], indptr[number + 1]):
+                other = nodes[indices[edge]]
+                other['pending'] += flow * weights[edge]
+                reached[count] = indices[edge]  # kept only if it is new; a branch here would be mispredicted
+                count += 1 - other['seen']
+                other['seen'] = 1
         frontier_size = 0
-        for node in reached[:count]:
-            if state[node, pending] > tolerance * (indptr[node + 1] - indptr[node]):
-                frontier[frontier_size] = node
-                frontier_size += 1
+        for number in reached[:count]:
+            frontier[frontier_size] = number
+            frontier_size += nodes[number]['pending'] > nodes[number]['limit']
+    return reached[:count]
 
+
+@numba.njit(cache=True, nogil=True, error_model='numpy')
+def _collect(nodes: np.ndarray, reached: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray]:
+    """Read the column off the nodes that were reached, and clear them."""
     # The trivial eigenvector's part of the whole column is v v' / epsilon. Only what was reached here is taken off.
-    unspread = 0.0
-    for node in reached[:count]:
-        unspread += state[node, pending] * degrees[node] / (degrees[node] + epsilon / scale[node] ** 2)
-    background = trivial[source] * (1 - unspread) / epsilon
-    nodes, entries, size = np.empty(count, np.int32), np.empty(count), 0
-    for node in reached[:count]:
-        potential = (state[node, pending] + state[node, settled]) / (degrees[node] + epsilon / scale[node] ** 2)
-        entry = potential / (scale[node] * scale[source]) - background * trivial[node]
-        if entry > 0 and node != source:
-            nodes[size], entries[size] = node, entry
-            size += 1
-        marks[node], state[node, pending], state[node, settled] = 0, 0.0, 0.0
-    return nodes[:size], entries[:size]
+    source, unspread = nodes[reached[0]], 0.0
+    for number in reached:
+        node = nodes[number]
+        unspread += node['pending'] * node['degree'] / (node['degree'] + node['leak'])
+    background = source['trivial'] * (1 - unspread) / epsilon
+    others, entries, size = np.empty(len(reached), np.int32), np.empty(len(reached)), 0
+    for number in reached:
+        node = nodes[number]
+        potential = (node['pending'] + node['settled']) / (node['degree'] + node['leak'])
+        others[size] = number
+        entries[size] = potential / (node['scale'] * source['scale']) - background * node['trivial']
+        size += entries[size] > 0 and number != reached[0]
+        node['seen'], node['pending'], node['settled'] = 0, 0.0, 0.0
+    return others[:size], entries[:size]

@@ -1,5 +1,6 @@
 """What every query expander does, apart from choosing the terms."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
@@ -71,11 +72,10 @@ def _mix(corpus: Corpus, query: Query, expansion: Expansion) -> tuple[WeightedTe
     """The query's terms followed by the new ones, and how much of each weight is the original query's."""
     terms, words = list(query.terms), list(query.words)
     places = {term_id: place for place, term_id in enumerate(query.ids.tolist())}
-    for term_id in expansion.ids.tolist():
-        if term_id not in places:
-            places[term_id] = len(terms)
-            terms.append(corpus.terms[term_id])
-            words.append(corpus.words[term_id])
+    new = [term_id for term_id in expansion.ids.tolist() if term_id not in places]
+    places.update(zip(new, itertools.count(len(terms)), strict=False))
+    terms += map(corpus.terms.__getitem__, new)
+    words += map(corpus.words.__getitem__, new)
     share = expansion.original_share if len(expansion.ids) else 1.0
     original = np.zeros(len(terms))
     original[: len(query.terms)] = share * query.weights
