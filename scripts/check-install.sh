@@ -31,7 +31,7 @@ from_git() {
 # Every dependency at the lowest version that setup.cfg allows, under the tests that need no notebook or cluster.
 oldest() {
     "$python" -m venv oldest
-    sed -n 's/^    \([A-Za-z_-]*\)>=\(.*\)/\1==\2/p' source/setup.cfg > lowest.txt
+    sed -n 's/^    \([A-Za-z0-9_-]*\)>=\(.*\)/\1==\2/p' source/setup.cfg > lowest.txt
     install oldest --constraint lowest.txt --editable 'source[all]' pytest networkx pyterrier-alpha
     . source/scripts/terrier-env.sh
     (cd source && ../oldest/bin/pytest -q --ignore tests/system --ignore tests/experiments)

@@ -17,7 +17,8 @@ def gaussian_spread(graph: sparse.csr_array, scale: float) -> sparse.csr_array:
     A term's strongest neighbour lies at distance 1, like the next word of a text, and one half as strong at 2.
     """
     rows = np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
-    strongest = graph.max(axis=1).toarray().ravel().astype(float)
+    strongest = np.zeros(graph.shape[0])
+    np.maximum.at(strongest, rows, graph.data.astype(float))  # older SciPy's max sorts the read-only rows in place
     distances = strongest[rows] / graph.data
     near = distances <= REACH * scale
     weights = np.exp(-0.5 * (distances[near] / scale) ** 2)

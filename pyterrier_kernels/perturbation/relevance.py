@@ -52,7 +52,8 @@ def document_weights(scores: np.ndarray, count: int, weighting: Weighting) -> np
         weights = np.divide(np.maximum(scores, 0), best, out=np.ones_like(scores), where=best > 0) ** _SHARPNESS
     else:
         weights = np.exp(scores - best)
-    np.put_along_axis(weights, np.argsort(-scores, axis=0, kind='stable')[count:], 0, axis=0)
+    order = np.argsort(-scores.round(9), axis=0, kind='stable')  # so that rounding errors do not break ties
+    np.put_along_axis(weights, order[count:], 0, axis=0)
     return weights / weights.sum(axis=0)
 
 

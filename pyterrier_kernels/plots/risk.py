@@ -22,7 +22,7 @@ def plot_risk_reward(curves: Mapping[str, pd.DataFrame], *, ax: Any = None) -> A
             label, (end['R-Loss'], end['gain %']), (4, 4), textcoords='offset points', color=line.get_color(), size=8
         )
     ax.axhline(0, color='grey', linewidth=0.6)
-    ax.margins(0.1)
+    ax.margins(0.15, 0.1)
     ax.set(xlabel='R-Loss (relevant documents lost)', ylabel='Gain in MAP (%)')
     ax.legend(frameon=False)
     return ax
