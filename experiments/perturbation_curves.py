@@ -6,7 +6,8 @@ this uses --depth and BM25. The table is the curves' point at alpha = 0.5, with 
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
 import pyterrier as pt
@@ -52,6 +53,18 @@ def curve(runs: Runs, name: str, alphas: Sequence[float], depth: int, **changes:
     return pd.DataFrame(points).T.rename_axis('alpha')
 
 
+def draw(curves: Mapping[str, Mapping[str, pd.DataFrame]], path: Path) -> None:
+    height, width = math.ceil(len(curves) / 3), min(len(curves), 3)
+    figure = pyplot().figure(figsize=(3.8 * width, 3.1 * height + 0.3), layout='constrained')
+    for place, (dataset, named) in enumerate(curves.items(), 1):
+        ax = plot_risk_reward(named, ax=figure.add_subplot(height, width, place))
+        ax.set_title(literal(dataset))
+        ax.get_legend().remove()
+    figure.legend(*ax.get_legend_handles_labels(), loc='outside upper center', ncols=2, frameon=False)
+    figure.savefig(path, dpi=80)
+    pyplot().close(figure)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = study.retrieval_parser(__doc__, PAPER_DATASETS)
     parser.add_argument('--depth', type=int, default=20, help='of R-Loss')
@@ -79,12 +92,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(study.markdown(pd.DataFrame(PAPER, COLUMNS).T.rename_axis("The paper's"), formats, '+.2f'))
     study.say_what_was_not_run(PAPER_DATASETS, rows)
 
-    height = math.ceil(len(curves) / 3)
-    figure = pyplot().figure(figsize=(3.8 * min(len(curves), 3), 3.1 * height), layout='constrained')
-    for place, (dataset, named) in enumerate(curves.items(), 1):
-        plot_risk_reward(named, ax=figure.add_subplot(height, min(len(curves), 3), place)).set_title(literal(dataset))
-    figure.savefig(options.output / 'perturbation-curves.png', dpi=80)
-    pyplot().close(figure)
+    draw(curves, options.output / 'perturbation-curves.png')
     points = {dataset: {name: c.to_dict('index') for name, c in named.items()} for dataset, named in curves.items()}
     study.write_json(options, {'at_half': rows, 'curves': points})
 
