@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from scipy.linalg import lapack
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.plumbing.parameters import check_count, check_number
+from pyterrier_kernels.semafor.blas import one_thread_if_small
 
 #: The graph of a query's documents is a dense matrix.
 MAX_SMOOTHED_DOCUMENTS = 5_000
@@ -66,7 +68,8 @@ def profile_correlations(similarities: np.ndarray) -> np.ndarray:
     This discounts what all of them share, such as the query's words.
     """
     profiles = similarities - similarities.sum(axis=0) / (len(similarities) + _STRANGERS)
-    return unit_diagonal(profiles @ profiles.T)
+    with one_thread_if_small(len(profiles)):
+        return unit_diagonal(profiles @ profiles.T)
 
 
 def unit_diagonal(products: np.ndarray) -> np.ndarray:
@@ -93,14 +96,13 @@ def neighbour_graph(vectors: Vectors, neighbours: int) -> np.ndarray:
     return (weights + weights.T) / 2
 
 
-def transitions(graph: np.ndarray) -> np.ndarray:
-    """A random walk on ``graph`` with a loop at each node, so that one with only weak links mostly stays put."""
-    looped = graph + np.eye(len(graph)) * (_RESTING * graph.sum(axis=1).mean() or 1.0)
-    return looped / looped.sum(axis=1, keepdims=True)
+def _with_loops(graph: np.ndarray) -> np.ndarray:
+    """``graph`` with a loop at each node, so that a walk mostly stays put at one with only weak links."""
+    return graph + np.eye(len(graph)) * (_RESTING * graph.sum(axis=1).mean() or 1.0)
 
 
 def smooth(scores: np.ndarray, graph: np.ndarray, smoothing: float, sharpness: float) -> np.ndarray:
-    """Solve f = (1 - smoothing) s + smoothing P f, where P is the walk on ``graph``.
+    """Solve f = (1 - smoothing) s + smoothing P f, where P is the random walk on the symmetric ``graph``.
 
     The scores s are first stretched to run from 0 to 1, exponentially by ``sharpness``: the best documents then lift
     their neighbours more than the worst drag theirs down.
@@ -113,7 +115,11 @@ def smooth(scores: np.ndarray, graph: np.ndarray, smoothing: float, sharpness: f
     stretched = (halves - halves.min()) / (np.ptp(halves) or 1.0)
     if sharpness:
         stretched = np.expm1(sharpness * stretched) / np.expm1(sharpness)
-    smoothed = np.linalg.solve(np.eye(len(scores)) - smoothing * transitions(graph), (1 - smoothing) * stretched)
+    # Times the degrees, the system is positive definite. That matters: threaded LU crashes once Java has started.
+    looped = _with_loops(graph)
+    degrees = looped.sum(axis=1)
+    with one_thread_if_small(len(scores)):
+        _, smoothed, _ = lapack.dposv(np.diag(degrees) - smoothing * looped, (1 - smoothing) * degrees * stretched)
     return smoothed.round(12)  # so that rounding errors do not reorder ties
 
 
