@@ -39,6 +39,8 @@ def _amend_porter(word: str, stem: str, stemmer: Any) -> str:
     """Porter's later changes to his 1980 algorithm, which Terrier has and Snowball has not."""
     if len(word) <= 2:
         return word
+    if stem[-1:] != 'i':
+        return stem
     if stem.endswith('logi') and _VOWEL_THEN_CONSONANT.search(stem[:-4]):
         return stem[:-1]
     if stem.endswith('bli') and _VOWEL_THEN_CONSONANT.search(stem[:-3]):

@@ -18,7 +18,7 @@ from pyterrier_kernels.index.texts import characters, compress_texts
 from pyterrier_kernels.index.tokens import Tokenised, tokenise, tokenise_bags
 
 # Fixed, so that the bytes of an index do not depend on how many workers built it.
-SHARD_CHARACTERS = 4_000_000
+SHARD_CHARACTERS = 8_000_000
 _SHARD_BAGS = 10_000
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pyterrier_kernels.index.analysis import BLANK_LINE, Analyser
 from pyterrier_kernels.index.stretches import SEPARATOR, find_stretches
@@ -37,9 +38,10 @@ class TokenStream(NamedTuple):
 
     def document_frequencies(self) -> np.ndarray:
         """How many documents hold each term."""
-        document = np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
-        distinct = pd.unique(document * self.num_terms + self.tokens)
-        return np.bincount(distinct % max(self.num_terms, 1), minlength=self.num_terms)
+        shape = (len(self.offsets) - 1, self.num_terms)
+        uses = sparse.csr_array((np.ones(len(self.tokens), bool), self.tokens, self.offsets), shape).tocsc()
+        uses.sum_duplicates()
+        return np.diff(uses.indptr).astype(np.int64)
 
 
 class Words(NamedTuple):
