@@ -24,7 +24,7 @@ wheel() {
 
 from_git() {
     "$python" -m venv git
-    install git "pyterrier-kernels[pisa,wordnet] @ git+file://$work/source"
+    install git "pyterrier-kernels[pisa,wordnet] @ git+file://localhost$work/source"
     git/bin/pyterrier-kernels compare
 }
 
