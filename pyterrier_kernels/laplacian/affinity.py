@@ -2,21 +2,23 @@
 
 from collections.abc import Iterable
 
+import numba
 import numpy as np
 
-from pyterrier_kernels.plumbing.term_weights import sum_by_id
+from pyterrier_kernels.plumbing.term_weights import best_terms, sum_by_id
 
 
-def joint_affinity(
+def jointly_closest(
     columns: Iterable[tuple[np.ndarray, np.ndarray]],
     nodes: np.ndarray,
     weights: np.ndarray,
     families: np.ndarray,
     *,
+    count: int,
     power: float,
     variant_boost: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Candidates, and the weighted power mean of their closeness to the query's ``nodes``, which are left out.
+    """The ``count`` other nodes whose closeness to the query's ``nodes`` has the highest power mean, and that mean.
 
     A low ``power`` favours a candidate that is near several query terms over one that is very near to one.
 
@@ -25,12 +27,35 @@ def joint_affinity(
             the column's largest.
         families: a candidate in the same family as a query node has its entry multiplied by ``variant_boost``.
     """
-    candidates, votes = [nodes], [np.zeros(len(nodes))]  # first, so that they can be cut off
-    for (others, entries), node, weight in zip(columns, nodes, weights / weights.sum(), strict=True):
-        closeness = entries / entries.max(initial=0)
-        closeness[families[others] == families[node]] *= variant_boost
-        candidates.append(others)
-        votes.append(weight * closeness**power)
-    distinct, sums = sum_by_id(np.concatenate(candidates), np.concatenate(votes), len(families))
+    neighbours, entries = zip(*columns, strict=True)
+    lengths, candidates = np.array([len(others) for others in neighbours]), np.concatenate(neighbours, dtype=np.int64)
+    closeness = _closeness(
+        candidates, np.concatenate(entries), lengths, families[nodes], families, float(variant_boost)
+    )
+    votes = np.repeat(weights / weights.sum(), lengths) * closeness**power
+    # The query's nodes go first, so that they can be cut off.
+    distinct, sums = sum_by_id(np.append(nodes, candidates), np.append(np.zeros(len(nodes)), votes))
     own = len(set(nodes.tolist()))
-    return distinct[own:], sums[own:] ** (1 / power)
+    chosen = own + best_terms(sums[own:], distinct[own:], count)
+    return distinct[chosen], sums[chosen] ** (1 / power)
+
+
+@numba.njit(cache=True, nogil=True, error_model='numpy')
+def _closeness(
+    candidates: np.ndarray,
+    entries: np.ndarray,
+    lengths: np.ndarray,
+    column_families: np.ndarray,
+    families: np.ndarray,
+    variant_boost: float,
+) -> np.ndarray:
+    """The closeness of each candidate, for columns that are laid end to end."""
+    closeness, end = np.empty(len(entries)), 0
+    for column, length in enumerate(lengths):
+        start, end, largest = end, end + length, 0.0
+        for place in range(start, end):
+            largest = max(largest, entries[place])
+        for place in range(start, end):
+            boost = variant_boost if families[candidates[place]] == column_families[column] else 1.0
+            closeness[place] = entries[place] / largest * boost
+    return closeness

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.corpus import Corpus
-from pyterrier_kernels.laplacian.affinity import joint_affinity
+from pyterrier_kernels.laplacian.affinity import jointly_closest
 from pyterrier_kernels.laplacian.columns import Column, exact_columns
 from pyterrier_kernels.laplacian.geometry import Geometry
 from pyterrier_kernels.laplacian.graph import Graph, TermGraph
@@ -20,7 +20,6 @@ from pyterrier_kernels.plumbing.parameters import check_choice, check_instance, 
 from pyterrier_kernels.plumbing.queries import Query
 from pyterrier_kernels.plumbing.results import Results
 from pyterrier_kernels.plumbing.rewriting import Output
-from pyterrier_kernels.plumbing.term_weights import best_terms
 
 Columns = Callable[[np.ndarray], Iterable[Column]]
 
@@ -129,8 +128,12 @@ class ResistanceExpansion(Expander):
             return nearest, np.ones(len(nearest))
         vocabulary = graph.vocabulary
         importance = weights * np.log1p(graph.corpus.num_documents / vocabulary.frequencies[nodes])
-        candidates, scores = joint_affinity(
-            columns(nodes), nodes, importance, vocabulary.families, power=self.power, variant_boost=self.variant_boost
+        return jointly_closest(
+            columns(nodes),
+            nodes,
+            importance,
+            vocabulary.families,
+            count=self.fb_terms,
+            power=self.power,
+            variant_boost=self.variant_boost,
         )
-        chosen = best_terms(scores, candidates, self.fb_terms)
-        return candidates[chosen], scores[chosen]

@@ -64,7 +64,7 @@ def expansion_with_reweighting(
         return NO_EXPANSION
     own_weights = own_weights * corpus.recurrence[own] ** 2
     masses = [own_mass * own_weights / own_weights.sum(), new_mass * weights / weights.sum()]
-    summed = sum_by_id(np.append(own, ids), np.concatenate(masses), corpus.num_terms)
+    summed = sum_by_id(np.append(own, ids), np.concatenate(masses))
     return Expansion(*summed, fb_lambda / (fb_lambda + own_mass + new_mass))
 
 

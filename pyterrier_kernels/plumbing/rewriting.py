@@ -18,6 +18,7 @@ OUTPUTS = ('query', 'query_toks')
 PISA_TOKS_SCALE = 10_000
 
 _DECIMALS = 9
+_WEIGHTED_TERM = f'%s^%.{_DECIMALS}f'  # Terrier misreads 1e-05
 _ONLY_WORDS = re.compile(r'[\w\s]*')
 
 
@@ -35,11 +36,11 @@ def write_query(corpus: Corpus, weighted: WeightedTerms, output: Output) -> str 
     as_stems = output == 'query' and corpus.source == 'terrier'
     names = weighted.terms if as_stems else weighted.words
     weights = np.round(weighted.weights, _DECIMALS)
-    order = [i for i in np.argsort(-weights, kind='stable').tolist() if weights[i] > 0]
+    order = np.argsort(-weights, kind='stable')[: np.count_nonzero(weights > 0)].tolist()
     values = weights.tolist()
     if output == 'query_toks':
         return {names[i]: values[i] for i in order}
-    written = [f'{names[i]}^{values[i]:.{_DECIMALS}f}' for i in order]  # Terrier misreads 1e-05
+    written = [_WEIGHTED_TERM % (names[i], values[i]) for i in order]
     return ' '.join([NO_PIPELINE, *written] if as_stems and written else written)
 
 

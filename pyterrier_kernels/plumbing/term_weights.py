@@ -3,6 +3,8 @@
 import numba
 import numpy as np
 
+_SCATTER = 2_654_435_761  # near 2^32 over the golden ratio, which spreads neighbouring ids evenly
+
 
 def best_terms(scores: np.ndarray, ids: np.ndarray, count: int) -> np.ndarray:
     """The places of the ``count`` highest positive scores. Ties go to the lower term id."""
@@ -11,19 +13,22 @@ def best_terms(scores: np.ndarray, ids: np.ndarray, count: int) -> np.ndarray:
     return places[np.lexsort((ids[places], -scores[places]))[:count]]
 
 
-def sum_by_id(ids: np.ndarray, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ids, out of ``size``, and the sum of the values of each."""
-    return _sum_by_id(ids.astype(np.int64), values, np.zeros(size, np.int32))
+def sum_by_id(ids: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ids, in the order in which they first occur, and the sum of the values of each."""
+    return _sum_by_id(ids.astype(np.int64, copy=False), values, (2 * len(ids) + 1).bit_length())
 
 
 @numba.njit(cache=True, nogil=True)
-def _sum_by_id(ids: np.ndarray, values: np.ndarray, slot_after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sum_by_id(ids: np.ndarray, values: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
+    # A hash table, because clearing an array as long as the vocabulary would cost more than the sums.
+    places = np.full(1 << bits, -1, np.int32)
     distinct, sums, size = np.empty(len(ids), np.int64), np.zeros(len(ids)), 0
-    for place in range(len(ids)):
-        term = ids[place]
-        if slot_after[term] == 0:
-            distinct[size] = term
+    for number, term in enumerate(ids):
+        slot = (term * _SCATTER & 0xFFFFFFFF) >> (32 - bits)
+        while places[slot] >= 0 and distinct[places[slot]] != term:
+            slot = (slot + 1) & (len(places) - 1)
+        if places[slot] < 0:
+            places[slot], distinct[size] = size, term
             size += 1
-            slot_after[term] = size
-        sums[slot_after[term] - 1] += values[place]
+        sums[places[slot]] += values[number]
     return distinct[:size], sums[:size]
