@@ -100,9 +100,10 @@ class Analyser:
         """The terms of ``text``, in order."""
         return self.stem(self.words(text))
 
-    def keeps(self, token: str) -> bool:
-        """Whether a token becomes a term."""
-        return token[0].isalnum() and len(token) <= MAX_WORD_LENGTH and token not in self.stopwords
+    def keeps(self, piece: str = '', *, token: str = '') -> bool:
+        """Whether one of the :meth:`pieces` of a text becomes a term. ``token`` is another name for ``piece``."""
+        piece = piece or token
+        return piece[:1].isalnum() and len(piece) <= MAX_WORD_LENGTH and piece not in self.stopwords
 
     def stem(self, words: Sequence[str]) -> list[str]:
         """The term of each word."""
