@@ -15,11 +15,11 @@ import pyterrier as pt
 import pyterrier_kernels as ptk
 from experiments.suite.sources import SMALL
 from experiments.support import study
-from pyterrier_kernels.corpus.storage import save_text
+from pyterrier_kernels._utils.checks import check_choice
+from pyterrier_kernels._utils.storage import save_text
 from pyterrier_kernels.errors import KernelsError, MissingFileError
 from pyterrier_kernels.evaluation import Testbed, per_query
 from pyterrier_kernels.laplacian import Graph
-from pyterrier_kernels.parameters import check_choice
 
 PINS = Path(__file__).with_name('pins.json')
 TOLERANCE = 1e-4

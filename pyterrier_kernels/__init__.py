@@ -1,77 +1,51 @@
 """Kernel methods for query expansion and reranking in PyTerrier."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pyterrier_kernels import datasets
+from pyterrier_kernels._utils.lazy import lazy_attributes
+from pyterrier_kernels._utils.pickles import find_moved_modules
+from pyterrier_kernels._utils.version import __version__
 from pyterrier_kernels.errors import KernelsError, KernelsWarning
-from pyterrier_kernels.version import __version__
 
 if TYPE_CHECKING:
-    from pyterrier_kernels.budgeted import BudgetedReranker, ModelScorer
-    from pyterrier_kernels.dialects import QueryDialect
-    from pyterrier_kernels.expansion.search import ExpandedSearch
-    from pyterrier_kernels.index import Analyser, KernelIndex
-    from pyterrier_kernels.lap import LaP
-    from pyterrier_kernels.laplacian import ResistanceExpansion, TextMetric
-    from pyterrier_kernels.perturbation import PerturbationRM3
-    from pyterrier_kernels.recommended_pipeline import FirstPass, Hybrid, SignalReranker, recommended
-    from pyterrier_kernels.semafor import SemaFor
-    from pyterrier_kernels.smoothing import ScoreSmoothing
+    from pyterrier_kernels.base import QueryDialect as QueryDialect
+    from pyterrier_kernels.base._search import ExpandedSearch as ExpandedSearch
+    from pyterrier_kernels.base._smoothing import ScoreSmoothing as ScoreSmoothing
+    from pyterrier_kernels.index import Analyser as Analyser, KernelIndex as KernelIndex
+    from pyterrier_kernels.lap import LaP as LaP
+    from pyterrier_kernels.laplacian import ResistanceExpansion as ResistanceExpansion, TextMetric as TextMetric
+    from pyterrier_kernels.perturbation import PerturbationRM3 as PerturbationRM3
+    from pyterrier_kernels.pipelines import recommended as recommended
+    from pyterrier_kernels.pipelines._budgeted import BudgetedReranker as BudgetedReranker
+    from pyterrier_kernels.pipelines._scorers import ModelScorer as ModelScorer
+    from pyterrier_kernels.pipelines._signal_reranker import SignalReranker as SignalReranker
+    from pyterrier_kernels.pipelines._stages import FirstPass as FirstPass, Hybrid as Hybrid
+    from pyterrier_kernels.semafor import SemaFor as SemaFor
 
 # Names are imported when first used, so that importing the package loads neither Numba nor scikit-learn.
 _HOMES = {
     'Analyser': 'index',
-    'BudgetedReranker': 'budgeted',
-    'ExpandedSearch': 'expansion.search',
-    'FirstPass': 'recommended_pipeline',
-    'Hybrid': 'recommended_pipeline',
+    'BudgetedReranker': 'pipelines._budgeted',
+    'ExpandedSearch': 'base._search',
+    'FirstPass': 'pipelines._stages',
+    'Hybrid': 'pipelines._stages',
     'KernelIndex': 'index',
     'LaP': 'lap',
-    'ModelScorer': 'budgeted',
+    'ModelScorer': 'pipelines._scorers',
     'PerturbationRM3': 'perturbation',
-    'QueryDialect': 'dialects',
+    'QueryDialect': 'base',
     'ResistanceExpansion': 'laplacian',
-    'ScoreSmoothing': 'smoothing',
+    'ScoreSmoothing': 'base._smoothing',
     'SemaFor': 'semafor',
-    'SignalReranker': 'recommended_pipeline',
+    'SignalReranker': 'pipelines._signal_reranker',
     'TextMetric': 'laplacian',
-    'recommended': 'recommended_pipeline',
+    'recommended': 'pipelines',
 }
-_SUBPACKAGES = ('datasets', 'errors', 'evaluation', 'lap', 'laplacian', 'perturbation', 'pipelines', 'plots', 'semafor')
+_SUBPACKAGES = ('base', 'evaluation', 'index', 'lap', 'laplacian', 'perturbation', 'pipelines', 'plots', 'semafor')
 
-__all__ = [
-    'Analyser',
-    'BudgetedReranker',
-    'ExpandedSearch',
-    'FirstPass',
-    'Hybrid',
-    'KernelIndex',
-    'KernelsError',
-    'KernelsWarning',
-    'LaP',
-    'ModelScorer',
-    'PerturbationRM3',
-    'QueryDialect',
-    'ResistanceExpansion',
-    'ScoreSmoothing',
-    'SemaFor',
-    'SignalReranker',
-    'TextMetric',
-    '__version__',
-    'recommended',
-]
+__all__ = [*_HOMES, 'KernelsError', 'KernelsWarning', '__version__']
+__getattr__, __dir__ = lazy_attributes(__name__, _HOMES, _SUBPACKAGES)
 
 datasets.register()
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(importlib.import_module(f'{__name__}.{_HOMES[name]}'), name)
-    if name in _SUBPACKAGES:
-        return importlib.import_module(f'{__name__}.{name}')
-    raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
-
-
-def __dir__() -> list[str]:
-    return sorted([*__all__, *_SUBPACKAGES])
+find_moved_modules()

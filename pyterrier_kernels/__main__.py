@@ -2,7 +2,7 @@
 
 import sys
 
-from pyterrier_kernels.cli import main
+from pyterrier_kernels._cli import main
 
 if __name__ == '__main__':
     sys.exit(main())

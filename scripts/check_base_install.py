@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.evaluation.engines import BuiltinEngine, PisaEngine, TerrierEngine, choose_engine
+from pyterrier_kernels.evaluation._engines import BuiltinEngine, PisaEngine, TerrierEngine, choose_engine
 
 
 def expect_remedy(extra: str, call: Callable[[], object]) -> None:

@@ -10,7 +10,7 @@ import pytest
 
 import pyterrier_kernels as ptk
 from pyterrier_kernels.errors import KernelsError
-from pyterrier_kernels.evaluation import Testbed, terrier
+from pyterrier_kernels.evaluation import Testbed, _terrier as terrier
 from tests.generated import write_collection
 from tests.resources import DATA, data_path, need_module, unavailable
 
@@ -52,7 +52,7 @@ def pisa():
 
 @pytest.fixture(scope='session')
 def wordnet_installed():
-    from pyterrier_kernels.wordnet import find_wordnet
+    from pyterrier_kernels.datasets._wordnet import find_wordnet
 
     need_module('textblob')
     try:

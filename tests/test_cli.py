@@ -13,10 +13,10 @@ import pyterrier as pt
 import pytest
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.cli import main
-from pyterrier_kernels.vectors import wordllama
-from tests.analysis.test_languages import SAMPLES
+from pyterrier_kernels._cli import main
+from pyterrier_kernels.index import _wordllama as wordllama
 from tests.conftest import FIVE_DOCUMENTS
+from tests.index.analysis.test_languages import SAMPLES
 from tests.resources import data_path, need_module, unavailable
 
 ROWS = ['BM25', 'RM3', 'Bo1', 'ResistanceExpansion', 'PerturbationRM3', 'PerturbationRM3.paper', 'LaP', 'SemaFor']
@@ -193,7 +193,7 @@ def test_compare_in_another_language(request, files, capsys, engine, language):
 
 def test_with_no_other_engine_auto_is_the_built_in_one(files, monkeypatch):
     monkeypatch.setitem(sys.modules, 'pyterrier_pisa', None)
-    monkeypatch.setattr('pyterrier_kernels.evaluation.terrier.is_ready', lambda: False)
+    monkeypatch.setattr('pyterrier_kernels.evaluation._terrier.is_ready', lambda: False)
     assert compare(files, folder=files)[0]['engine'] == 'builtin'
 
 

@@ -27,10 +27,10 @@ from experiments.defaults.first_search import first_searches
 from experiments.defaults.timing import against_first, as_topics, batches, take_turns, time_expanded, warm_up_topics
 from experiments.support import study
 from experiments.support.corpora import elife_passages, read_elife
-from pyterrier_kernels.compiling import stop_interpreting
+from pyterrier_kernels._utils.compiling import stop_interpreting
 from pyterrier_kernels.datasets import load_collection, read_documents
-from pyterrier_kernels.evaluation.cached import cached_index
-from pyterrier_kernels.evaluation.engines import PisaEngine, TerrierEngine
+from pyterrier_kernels.evaluation._cached import cached_index
+from pyterrier_kernels.evaluation._engines import PisaEngine, TerrierEngine
 
 OURS = ('ResistanceExpansion', 'PerturbationRM3', 'LaP', 'SemaFor', 'ScoreSmoothing')
 BATCH = 31  # queries in one call: about as many as a set of TREC topics

@@ -18,8 +18,8 @@ from experiments.defaults.dense import dense_for
 from experiments.support import study
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.evaluation.systems import reranked
-from pyterrier_kernels.plots.axes import pyplot
+from pyterrier_kernels.evaluation._systems import reranked
+from pyterrier_kernels.plots._axes import pyplot
 
 _CURVES = {'recommended': '-o', 'BudgetedReranker': '-.^', 'GAR': '--s', 'Reranking': ':D'}
 _LABELS = {'recommended': 'recommended(scorer=)', 'BudgetedReranker': 'BM25 >> BudgetedReranker'}

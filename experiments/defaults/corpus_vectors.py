@@ -15,9 +15,9 @@ import pandas as pd
 import pyterrier_kernels as ptk
 from experiments.defaults import gains
 from experiments.support import study
-from pyterrier_kernels.compiling import stop_interpreting
+from pyterrier_kernels._utils.compiling import stop_interpreting
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.vectors import term_vectors
+from pyterrier_kernels.index._vectors import term_vectors
 
 
 def seconds(work: Callable[[], Any]) -> float:

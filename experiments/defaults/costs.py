@@ -14,9 +14,9 @@ import pyterrier as pt
 
 import pyterrier_kernels as ptk
 from experiments.defaults.timing import seconds
-from pyterrier_kernels.compiling import stop_interpreting
+from pyterrier_kernels._utils.compiling import stop_interpreting
 from pyterrier_kernels.datasets import read_documents
-from pyterrier_kernels.evaluation import terrier
+from pyterrier_kernels.evaluation import _terrier as terrier
 
 # Indexed before any timing, so that loading code is not counted.
 _WARM_UP = [{'docno': '1', 'text': 'Cats chase mice in cafés.'}]

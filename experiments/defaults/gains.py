@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.support import study
 from pyterrier_kernels.evaluation import Testbed, per_query
-from pyterrier_kernels.evaluation.measures import risk_of
+from pyterrier_kernels.evaluation._measures import risk_of
 
 MEASURES = ['MAP', 'nDCG@10']
 _RESAMPLES = 10_000

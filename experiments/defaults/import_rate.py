@@ -14,8 +14,8 @@ import pyterrier as pt
 
 import pyterrier_kernels as ptk
 from experiments.support import study
+from pyterrier_kernels._utils.checks import require
 from pyterrier_kernels.datasets import load_collection
-from pyterrier_kernels.extras import require
 
 Documents = list[dict[str, str]]
 

@@ -16,7 +16,7 @@ from experiments.defaults.benchmark import BATCH, OURS, PASSAGE_WORDS, PASSAGES,
 from experiments.defaults.timing import as_topics, batches, take_turns, time_expanded, warm_up_topics
 from experiments.support import study
 from experiments.support.corpora import read_elife
-from pyterrier_kernels.evaluation.engines import PisaEngine
+from pyterrier_kernels.evaluation._engines import PisaEngine
 
 
 def time_queries(path: Path, topics: pd.DataFrame, pisa: bool) -> dict[str, float]:

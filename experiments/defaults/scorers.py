@@ -9,7 +9,7 @@ import pyterrier as pt
 
 import pyterrier_kernels as ptk
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.evaluation.systems import above_bm25, with_text
+from pyterrier_kernels.evaluation._systems import above_bm25, with_text
 
 _GAR_BATCH = 16  # its default
 

@@ -14,15 +14,15 @@ import pandas as pd
 
 import pyterrier_kernels as ptk
 from experiments.support import study
-from pyterrier_kernels.corpus.sampled_cooccurrence import Sample
 from pyterrier_kernels.evaluation import Testbed, per_query
+from pyterrier_kernels.index._cooccurrence import Sample
 
 
 @contextlib.contextmanager
 def _without_shortcuts() -> Iterator[None]:
     with (
         mock.patch.object(Sample, 'covers', return_value=True),
-        mock.patch('pyterrier_kernels.rankings.candidates.LONG_DOCUMENT', float('inf')),
+        mock.patch('pyterrier_kernels.base._candidates.LONG_DOCUMENT', float('inf')),
     ):
         yield
 

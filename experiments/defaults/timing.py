@@ -9,7 +9,7 @@ import pandas as pd
 import pyterrier as pt
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.evaluation.testbed import without_punctuation
+from pyterrier_kernels.evaluation._testbed import without_punctuation
 
 Work = Mapping[str, tuple[pt.Transformer, list[pd.DataFrame]]]
 

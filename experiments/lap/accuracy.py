@@ -15,9 +15,9 @@ import pandas as pd
 from experiments.support import study
 from experiments.support.corpora import Story, read_questions, read_reuters
 from experiments.support.runs import saved_result
-from pyterrier_kernels.corpus.storage import digest
+from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels.lap import LaPClassifier
-from pyterrier_kernels.lap.kernels import FORMS
+from pyterrier_kernels.lap._kernels import FORMS
 
 Labelled = list[tuple[str, str]]
 

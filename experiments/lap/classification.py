@@ -27,17 +27,16 @@ from experiments.support.articles import index_texts
 from experiments.support.corpora import read_reuters
 from experiments.support.runs import saved_result
 from pyterrier_kernels import Analyser, KernelIndex
-from pyterrier_kernels.corpus.storage import digest
-from pyterrier_kernels.datasets.formats.table_layout import Columns
-from pyterrier_kernels.datasets.formats.tables import read_table
+from pyterrier_kernels._utils.checks import check_number
+from pyterrier_kernels._utils.storage import digest
+from pyterrier_kernels._utils.textfiles import read_lines
+from pyterrier_kernels.datasets._tables import Columns, read_table
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.lap import LaPClassifier, mkl
-from pyterrier_kernels.lap.kernels import FORMS, TextCoder, kernel_matrix
-from pyterrier_kernels.lap.levels import pyramid_levels
-from pyterrier_kernels.parameters import check_number
-from pyterrier_kernels.plots.axes import pyplot
+from pyterrier_kernels.lap import LaPClassifier, _classifier as mkl
+from pyterrier_kernels.lap._kernels import FORMS, TextCoder, kernel_matrix
+from pyterrier_kernels.lap._levels import pyramid_levels
+from pyterrier_kernels.plots._axes import pyplot
 from pyterrier_kernels.plots.lap import plot_accuracy_by_scale, plot_level_weights
-from pyterrier_kernels.textfiles import read_lines
 
 ROWS = ['BOW-TF', 'BOW-TFIDF', 'Best scale', 'SimpleMKL', 'BEM-MKL']
 PUBLISHED = {

@@ -26,8 +26,8 @@ from experiments.support.runs import Runs
 from pyterrier_kernels import LaP
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation import per_query
-from pyterrier_kernels.lap.weights import margin_weights, pair_margins
-from pyterrier_kernels.plots.axes import literal, pyplot
+from pyterrier_kernels.lap._weights import margin_weights, pair_margins
+from pyterrier_kernels.plots._axes import literal, pyplot
 from pyterrier_kernels.plots.lap import plot_level_weights
 
 PAPER_DATASET = 'kernels:ohsumed'

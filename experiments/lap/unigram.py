@@ -15,11 +15,11 @@ from experiments.lap.retrieval import PAPER_DATASET, margins_by_query
 from experiments.support import study
 from experiments.support.runs import Runs
 from pyterrier_kernels import KernelIndex, LaP
+from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._reranker import Reranker, Scored
 from pyterrier_kernels.evaluation import Testbed, per_query
-from pyterrier_kernels.lap.weights import margin_weights
-from pyterrier_kernels.queries.query import Query
-from pyterrier_kernels.rankings.candidates import Candidates
-from pyterrier_kernels.reranking.reranker import Reranker, Scored
+from pyterrier_kernels.lap._weights import margin_weights
 
 PRIORS = (50, 100, 200, 500, 1000, 2000)
 USUAL_PRIORS = (1000, 2000)

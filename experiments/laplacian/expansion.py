@@ -18,7 +18,7 @@ from experiments.support import study
 from pyterrier_kernels.datasets import is_available
 from pyterrier_kernels.evaluation import Testbed, per_query
 from pyterrier_kernels.laplacian import Graph, read_terms
-from pyterrier_kernels.laplacian.graph import PAPER_SAMPLE
+from pyterrier_kernels.laplacian._graph import PAPER_SAMPLE
 
 SYSTEMS = ('BM25', 'Bo1', 'ResistanceExpansion.paper')
 READINGS: dict[str, dict[str, Any]] = {

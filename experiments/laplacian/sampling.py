@@ -18,13 +18,20 @@ from experiments.support import study
 from experiments.support.articles import add_article_options, chosen_terms, index_texts
 from experiments.support.corpora import read_elife
 from experiments.support.runs import saved_result
-from pyterrier_kernels.corpus.storage import digest
+from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels.laplacian import Graph, Resistance
-from pyterrier_kernels.laplacian.distances import pairwise
-from pyterrier_kernels.laplacian.graph import TermGraph
-from pyterrier_kernels.laplacian.laplacian import Laplacian
-from pyterrier_kernels.laplacian.matrices import KernelMatrix, SparseKernel, SpectralKernel, Spectrum
-from pyterrier_kernels.laplacian.spectrum import POLE_WIDTH, choose_sample, sampled_spectrum
+from pyterrier_kernels.laplacian._distances import pairwise
+from pyterrier_kernels.laplacian._graph import TermGraph
+from pyterrier_kernels.laplacian._matrices import (
+    POLE_WIDTH,
+    KernelMatrix,
+    Laplacian,
+    SparseKernel,
+    SpectralKernel,
+    Spectrum,
+    choose_sample,
+    sampled_spectrum,
+)
 
 PAPER = {0.2: 16.0, 0.4: 13.7, 0.6: 8.9, 0.8: 4.4}
 KERNEL = Resistance()

@@ -22,12 +22,12 @@ from experiments.support import study
 from experiments.support.articles import add_article_options, chosen_terms, index_texts
 from experiments.support.corpora import Article, read_elife
 from experiments.support.runs import saved_result
-from pyterrier_kernels.corpus.storage import digest
+from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.evaluation.measures import holm
+from pyterrier_kernels.evaluation._measures import holm
 from pyterrier_kernels.laplacian import Diffusion, Graph, RandomWalk, Resistance
-from pyterrier_kernels.laplacian.graph import TermGraph
-from pyterrier_kernels.laplacian.learning import line_search, separation
+from pyterrier_kernels.laplacian._graph import TermGraph
+from pyterrier_kernels.laplacian._kernels import line_search, separation
 
 PAPER = {
     'tfidf': '0.782 [0.767, 0.801]',

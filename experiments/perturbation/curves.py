@@ -22,11 +22,10 @@ from experiments.perturbation.tradeoff import Outcomes, lead_with_interval
 from experiments.support import study
 from experiments.support.runs import Runs
 from pyterrier_kernels.evaluation import Testbed, per_query
-from pyterrier_kernels.evaluation.curves import ALPHAS
-from pyterrier_kernels.evaluation.measures import relevant_found
+from pyterrier_kernels.evaluation._measures import ALPHAS, relevant_found
 from pyterrier_kernels.perturbation import Program
 from pyterrier_kernels.plots import plot_risk_reward
-from pyterrier_kernels.plots.axes import literal, pyplot
+from pyterrier_kernels.plots._axes import literal, pyplot
 
 PAPER_CURVES = {
     'kernels:trec12': 'a tie',

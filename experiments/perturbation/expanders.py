@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from pyterrier_kernels import KernelIndex, PerturbationRM3
-from pyterrier_kernels.corpus.corpus import Corpus
-from pyterrier_kernels.dialects import Output
-from pyterrier_kernels.expansion.expander import Expander
-from pyterrier_kernels.expansion.mixing import NO_EXPANSION, Expansion
-from pyterrier_kernels.numerics.term_weights import best_terms
-from pyterrier_kernels.queries.query import Query
-from pyterrier_kernels.rankings.results import Ranking
+from pyterrier_kernels._utils.numerics import best_terms
+from pyterrier_kernels.base._dialects.dialect import Output
+from pyterrier_kernels.base._expander import Expander
+from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion
+from pyterrier_kernels.base._frames import Ranking
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.index._corpus import Corpus
 
 
 class PlainRM3(PerturbationRM3):

@@ -6,9 +6,9 @@ import pyterrier as pt
 from scipy import sparse
 
 from pyterrier_kernels import KernelIndex
-from pyterrier_kernels.corpus.corpus import Corpus
-from pyterrier_kernels.corpus.shards import split_by_cost
-from pyterrier_kernels.queries.query import read_query
+from pyterrier_kernels._utils.shards import split_by_cost
+from pyterrier_kernels.base._query import read_query
+from pyterrier_kernels.index._corpus import Corpus
 
 CELLS_AT_ONCE = 5_000_000
 

@@ -24,9 +24,9 @@ from experiments.suite.jobs import child_environment
 from experiments.suite.sources import ELIFE
 from experiments.support import study
 from experiments.support.corpora import read_elife
+from pyterrier_kernels._utils.checks import check_choice, check_number
 from pyterrier_kernels.errors import KernelsError, MissingFileError
-from pyterrier_kernels.laplacian.graph import PAPER_SAMPLE
-from pyterrier_kernels.parameters import check_choice, check_number
+from pyterrier_kernels.laplacian._graph import PAPER_SAMPLE
 
 CORPORA = {
     'trec8': (stand_ins.trec8, ['laplacian.expansion', 'perturbation.curves']),

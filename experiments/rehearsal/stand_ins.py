@@ -17,8 +17,8 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from experiments.rehearsal.prose import Prose
+from pyterrier_kernels._utils.textfiles import read_text
 from pyterrier_kernels.datasets import read_qrels, read_topics
-from pyterrier_kernels.textfiles import read_text
 
 Judgments = list[tuple[str, str, int]]
 

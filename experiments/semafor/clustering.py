@@ -23,9 +23,9 @@ from experiments.support.corpora import Story, read_reuters
 from experiments.support.runs import saved_result
 from experiments.support.study import parser, run_script, show, write_json
 from pyterrier_kernels import Analyser
-from pyterrier_kernels.corpus.storage import digest
+from pyterrier_kernels._utils.checks import check_count
+from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.parameters import check_count
 from pyterrier_kernels.semafor import (
     FallbackRelatedness,
     WikipediaRelatedness,
@@ -33,7 +33,7 @@ from pyterrier_kernels.semafor import (
     document_distances,
     semantic_forest,
 )
-from pyterrier_kernels.semafor.texts import agglomerate, curvature_distances, profile_distances
+from pyterrier_kernels.semafor._texts import agglomerate, curvature_distances, profile_distances
 
 Distances = Callable[[list[str]], np.ndarray]
 

@@ -19,10 +19,10 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from experiments.support import study
 from experiments.support.runs import Runs
 from pyterrier_kernels import SemaFor
-from pyterrier_kernels.corpus.corpus import Corpus
-from pyterrier_kernels.corpus.shards import progress
+from pyterrier_kernels._utils.shards import progress
 from pyterrier_kernels.evaluation import per_query
-from pyterrier_kernels.plots.axes import axes_or_new, literal
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.plots._axes import axes_or_new, literal
 from pyterrier_kernels.semafor import WikipediaRelatedness, WordNetRelatedness
 
 PAPER_DATASET = 'kernels:wsj90'

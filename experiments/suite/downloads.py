@@ -9,9 +9,9 @@ from pathlib import Path
 import ir_datasets
 
 from experiments.suite.needs import Need, PaperCorpus, SmallCollection
-from pyterrier_kernels.corpus.storage import temporary_folder
+from pyterrier_kernels._utils.storage import temporary_folder
 from pyterrier_kernels.datasets import load_collection
-from pyterrier_kernels.datasets.irds.needed_files import NeededFile, needed_files
+from pyterrier_kernels.datasets._irds_reading import NeededFile, needed_files
 from pyterrier_kernels.errors import KernelsError
 
 

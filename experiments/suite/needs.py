@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from pyterrier_kernels.corpus.storage import digest
+from pyterrier_kernels._utils.checks import install_command
+from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels.datasets import is_available, load_collection
 from pyterrier_kernels.errors import KernelsError
-from pyterrier_kernels.extras import install_command
 
 
 class Need(Protocol):

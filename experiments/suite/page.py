@@ -8,7 +8,7 @@ import jinja2
 
 from experiments.suite.jobs import Outcome, Study
 from experiments.support.runs import provenance
-from pyterrier_kernels.corpus.storage import save_text
+from pyterrier_kernels._utils.storage import save_text
 
 Sections = Mapping[str, list[tuple[Study, Outcome]]]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.corpus.storage import cache_folder, digest
+from pyterrier_kernels._utils.storage import cache_folder, digest
 from pyterrier_kernels.laplacian import read_terms
 
 _SYMBOL = re.compile(r'\b(?=[A-Za-z]+[A-Z\d])[A-Za-z][A-Za-z\d]{2,9}\b')

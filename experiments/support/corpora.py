@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from pyterrier_kernels._utils.textfiles import PathLike, read_lines, read_text
 from pyterrier_kernels.errors import InputError, MissingFileError
-from pyterrier_kernels.textfiles import PathLike, read_lines, read_text
 
 _REUTERS_FILE = re.compile(r'reut2-\d+\.sgm')
 _CONTROLS = re.compile(r'&#(?:\d|[12]\d|3[01]|127);')

@@ -14,7 +14,7 @@ import pandas as pd
 import pyterrier as pt
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.corpus.storage import digest, write_text
+from pyterrier_kernels._utils.storage import digest, write_text
 from pyterrier_kernels.evaluation import Testbed
 
 _LIBRARIES = ('pyterrier-kernels', 'pyterrier', 'numpy', 'scipy', 'pandas', 'numba', 'scikit-learn', 'daqp')

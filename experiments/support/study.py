@@ -14,10 +14,10 @@ from scipy import stats
 
 from experiments.support.runs import Runs, provenance
 from pyterrier_kernels import KernelsError
-from pyterrier_kernels.corpus.storage import save_text
+from pyterrier_kernels._utils.storage import save_text
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.evaluation.engines import ENGINES
-from pyterrier_kernels.plots.axes import pyplot
+from pyterrier_kernels.evaluation._engines import ENGINES
+from pyterrier_kernels.plots._axes import pyplot
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

@@ -1,12 +1,10 @@
 """Test collections: users' own files, ir_datasets, the papers' corpora and one derived from WordNet."""
 
-from pyterrier_kernels.datasets.catalogue import collection_names
-from pyterrier_kernels.datasets.collection import Collection
-from pyterrier_kernels.datasets.files.documents import read_documents
-from pyterrier_kernels.datasets.files.qrels import read_qrels
-from pyterrier_kernels.datasets.files.topics import read_topics
-from pyterrier_kernels.datasets.irds.registration import register
-from pyterrier_kernels.datasets.loading import is_available, load_collection
+from pyterrier_kernels.datasets._catalogue import collection_names, register
+from pyterrier_kernels.datasets._collection import Collection
+from pyterrier_kernels.datasets._documents import read_documents
+from pyterrier_kernels.datasets._loading import is_available, load_collection
+from pyterrier_kernels.datasets._topics import read_qrels, read_topics
 
 __all__ = [
     'Collection',

@@ -1,45 +1,33 @@
 """Engines, measures and comparisons."""
 
-import importlib
-import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pyterrier_kernels._utils.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from pyterrier_kernels.evaluation.comparison import Comparison, compare
-    from pyterrier_kernels.evaluation.curves import risk_reward_curve
-    from pyterrier_kernels.evaluation.measures import mean_loss, per_query, r_loss, robustness_index
-    from pyterrier_kernels.evaluation.report import write_report
-    from pyterrier_kernels.evaluation.testbed import Testbed
+    from pyterrier_kernels.evaluation._comparison import Comparison as Comparison, compare as compare
+    from pyterrier_kernels.evaluation._measures import (
+        mean_loss as mean_loss,
+        per_query as per_query,
+        r_loss as r_loss,
+        risk_reward_curve as risk_reward_curve,
+        robustness_index as robustness_index,
+    )
+    from pyterrier_kernels.evaluation._report import write_report as write_report
+    from pyterrier_kernels.evaluation._testbed import Testbed as Testbed
 
 # Names are imported when first used, so that a search does not wait for every method and the report to load.
 _HOMES = {
-    **dict.fromkeys(['Comparison', 'compare'], 'comparison'),
-    **dict.fromkeys(['mean_loss', 'per_query', 'r_loss', 'robustness_index'], 'measures'),
-    'Testbed': 'testbed',
-    'risk_reward_curve': 'curves',
-    'write_report': 'report',
+    'Comparison': '_comparison',
+    'Testbed': '_testbed',
+    'compare': '_comparison',
+    'mean_loss': '_measures',
+    'per_query': '_measures',
+    'r_loss': '_measures',
+    'risk_reward_curve': '_measures',
+    'robustness_index': '_measures',
+    'write_report': '_report',
 }
 
-__all__ = [
-    'Comparison',
-    'Testbed',
-    'compare',
-    'mean_loss',
-    'per_query',
-    'r_loss',
-    'risk_reward_curve',
-    'robustness_index',
-    'write_report',
-]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(importlib.import_module(f'{__name__}.{_HOMES[name]}'), name)
-    if name in {module.name for module in pkgutil.iter_modules(__path__)}:
-        return importlib.import_module(f'{__name__}.{name}')
-    raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__ = [*_HOMES]
+__getattr__, __dir__ = lazy_attributes(__name__, _HOMES)

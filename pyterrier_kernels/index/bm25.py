@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pyterrier as pt
 
-from pyterrier_kernels.corpus.corpus import Corpus, CorpusSource
-from pyterrier_kernels.corpus.postings import K1, B, Postings, add_scores, best_documents, length_norms
-from pyterrier_kernels.parameters import check_count, check_number
-from pyterrier_kernels.queries.query import Query, read_query
-from pyterrier_kernels.rankings.candidates import Candidates
-from pyterrier_kernels.rankings.results import Results, ranked_frame, rows_as_dicts
-from pyterrier_kernels.transformer import KernelTransformer
+from pyterrier_kernels._utils.checks import check_count, check_number
+from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._frames import Results, ranked_frame, rows_as_dicts
+from pyterrier_kernels.base._query import Query, read_query
+from pyterrier_kernels.base._stage import KernelTransformer
+from pyterrier_kernels.index._corpus import Corpus, CorpusSource
+from pyterrier_kernels.index._postings import K1, B, Postings, add_scores, best_documents, length_norms
 
 _SCORE_COLUMNS = ['score', 'rank']
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyterrier_kernels._utils.checks import check_count
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.lap import LanguagePyramid
-from pyterrier_kernels.parameters import check_count
-from pyterrier_kernels.plots.axes import axes_or_new, literal, pyplot
+from pyterrier_kernels.plots._axes import axes_or_new, literal, pyplot
 
 _MOST_LABELLED_POSITIONS = 20
 _MOST_DRAWN_POSITIONS = 2_000

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pyterrier_kernels.parameters import check_count
-from pyterrier_kernels.plots.axes import axes_or_new, literal
+from pyterrier_kernels._utils.checks import check_count
+from pyterrier_kernels.plots._axes import axes_or_new, literal
 
 if TYPE_CHECKING:
     from pyterrier_kernels.semafor import Forest

@@ -5,8 +5,8 @@ import pyterrier as pt
 import pytest
 
 import pyterrier_kernels as ptk
-from tests.dialects.listening import heard, order
-from tests.dialects.test_keeping_the_query import DOCUMENTS, matches, random_topics
+from tests.base.dialects.listening import heard, order
+from tests.base.dialects.test_keeping_the_query import DOCUMENTS, matches, random_topics
 from tests.generated import generate
 from tests.manual import PAGES, blocks_of, run_blocks
 

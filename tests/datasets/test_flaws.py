@@ -2,9 +2,8 @@ import gzip
 
 import pytest
 
-from pyterrier_kernels import limits, textfiles
-from pyterrier_kernels.datasets import load_collection, read_documents, read_qrels, read_topics
-from pyterrier_kernels.datasets.formats import trec
+from pyterrier_kernels._utils import checks as limits, textfiles
+from pyterrier_kernels.datasets import _markup as trec, load_collection, read_documents, read_qrels, read_topics
 from pyterrier_kernels.errors import InputError
 from tests.datasets.layouts import lay_out
 

@@ -3,8 +3,7 @@ import os
 import pandas as pd
 import pytest
 
-from pyterrier_kernels.datasets import is_available, load_collection
-from pyterrier_kernels.datasets.files import listing
+from pyterrier_kernels.datasets import _documents as listing, is_available, load_collection
 from pyterrier_kernels.errors import InputError, MissingFileError
 from tests.resources import data_path
 

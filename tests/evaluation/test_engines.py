@@ -6,7 +6,7 @@ import pytest
 import pyterrier_kernels as ptk
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.evaluation.engines import ENGINES
+from pyterrier_kernels.evaluation._engines import ENGINES
 
 
 @pytest.mark.parametrize(('name', 'needs'), [('terrier', 'java'), ('pisa', 'pisa')])

@@ -5,8 +5,15 @@ import pytest
 
 import pyterrier_kernels as ptk
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.evaluation import baselines, compare, mean_loss, r_loss, risk_reward_curve, robustness_index
-from pyterrier_kernels.evaluation.systems import standard_systems
+from pyterrier_kernels.evaluation import (
+    _baselines as baselines,
+    compare,
+    mean_loss,
+    r_loss,
+    risk_reward_curve,
+    robustness_index,
+)
+from pyterrier_kernels.evaluation._systems import standard_systems
 
 
 def run(**rankings):

@@ -59,5 +59,5 @@ def test_long_documents_have_their_columns(java, wordnet_installed, figures, tmp
 
 def test_shortcuts_are_measured_against_reading_everything(figures, generated, monkeypatch):
     assert not any(figures(shortcuts, generated, '--queries=5')['changes']['Mean'].values())
-    monkeypatch.setattr('pyterrier_kernels.lap.graph.USUAL_SAMPLE', shortcuts.Sample(documents=1))
+    monkeypatch.setattr('pyterrier_kernels.lap._graph.USUAL_SAMPLE', shortcuts.Sample(documents=1))
     assert figures(shortcuts, generated, '--queries=5')['changes']['Mean']['LaP'] != 0

@@ -6,8 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from experiments.rehearsal import __main__ as rehearsal
-from experiments.rehearsal import stand_ins
+from experiments.rehearsal import __main__ as rehearsal, stand_ins
 from experiments.rehearsal.prose import Prose
 from pyterrier_kernels.datasets import load_collection
 from tests.resources import DATA, data_path, need_module

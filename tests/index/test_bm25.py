@@ -9,9 +9,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.corpus.postings import Postings, best_documents
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation import per_query
+from pyterrier_kernels.index._postings import Postings, best_documents
 from tests.generated import generate
 from tests.resources import ROOT
 

@@ -21,7 +21,7 @@ def texts(index):
     ],
 )
 def test_a_flaw_is_an_error_that_offers_to_be_a_warning(tmp_path, monkeypatch, flawed, message, kept):
-    for module in ('index.documents', 'limits'):
+    for module in ('index._documents', '_utils.checks'):
         monkeypatch.setattr(f'pyterrier_kernels.{module}.MAX_DOCUMENT_CHARACTERS', 10)
     with pytest.raises(InputError, match="on_flaw='warn'"):
         ptk.KernelIndex(tmp_path).index([REPEATED[0], *flawed])

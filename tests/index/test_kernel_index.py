@@ -12,9 +12,9 @@ import pyterrier as pt
 import pytest
 
 import pyterrier_kernels as ptk
+from pyterrier_kernels._utils.checks import MAX_DOCUMENT_CHARACTERS
 from pyterrier_kernels.errors import IndexFormatError, InputError, MissingFileError
-from pyterrier_kernels.index import build
-from pyterrier_kernels.limits import MAX_DOCUMENT_CHARACTERS
+from pyterrier_kernels.index import _build as build
 from tests.conftest import FIVE_DOCUMENTS
 from tests.resources import ROOT
 

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from scipy import sparse, special
 
-from pyterrier_kernels.corpus.associations import association_graph
-from pyterrier_kernels.corpus.importance import importance
+from pyterrier_kernels.index._corpus import importance
+from pyterrier_kernels.index._term_graph import association_graph
 from pyterrier_kernels.lap import LaP
 
 

@@ -15,11 +15,11 @@ from sklearn.svm import SVC
 
 from experiments.support.corpora import read_questions
 from pyterrier_kernels import Analyser
-from pyterrier_kernels.corpus.associations import association_graph
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.lap import LaPClassifier, SemanticGraph, mkl
-from pyterrier_kernels.lap.kernels import FORMS, TextCoder, kernel_matrix
-from pyterrier_kernels.lap.levels import level_at
+from pyterrier_kernels.index._term_graph import association_graph
+from pyterrier_kernels.lap import LaPClassifier, SemanticGraph, _classifier as mkl
+from pyterrier_kernels.lap._kernels import FORMS, TextCoder, kernel_matrix
+from pyterrier_kernels.lap._levels import level_at
 from tests.lap import dense
 from tests.resources import data_path
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from pyterrier_kernels import Analyser
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.lap import LaP, SemanticGraph
-from pyterrier_kernels.lap.graph import aligned_graph
+from pyterrier_kernels.lap._graph import aligned_graph
 
 TEXTS = ['granite quarry', 'kittens basket', 'cat']
 

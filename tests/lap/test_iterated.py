@@ -9,10 +9,10 @@ from scipy.stats import entropy
 from sklearn.metrics.pairwise import cosine_similarity
 
 from pyterrier_kernels import Analyser
-from pyterrier_kernels.corpus.associations import association_graph
+from pyterrier_kernels.index._term_graph import association_graph
 from pyterrier_kernels.lap import LanguagePyramid, LaP, LaPClassifier
-from pyterrier_kernels.lap.kernels import TextCoder, kernel_matrix
-from pyterrier_kernels.lap.levels import pyramid_levels
+from pyterrier_kernels.lap._kernels import TextCoder, kernel_matrix
+from pyterrier_kernels.lap._levels import pyramid_levels
 from tests.lap import dense
 
 SCALES = (0, 1, 2, 4)

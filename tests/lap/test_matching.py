@@ -9,7 +9,7 @@ from scipy.spatial.distance import jensenshannon
 from scipy.stats import entropy
 
 from pyterrier_kernels.lap import LanguagePyramid, LaP
-from pyterrier_kernels.lap.levels import pyramid_levels
+from pyterrier_kernels.lap._levels import pyramid_levels
 from tests.lap.dense import DenseLaP
 
 MATCHINGS = ['points', 'sum', 'max', 'global']

@@ -6,7 +6,7 @@ import pytest
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.lap import LanguagePyramid
-from pyterrier_kernels.plots.axes import pyplot
+from pyterrier_kernels.plots._axes import pyplot
 from pyterrier_kernels.plots.lap import plot_accuracy_by_scale, plot_level_weights, plot_pyramid
 from tests.resources import need_module
 

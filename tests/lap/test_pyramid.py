@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage
 
-from pyterrier_kernels.corpus.associations import association_graph
 from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index._term_graph import association_graph
 from pyterrier_kernels.lap import LanguagePyramid
-from pyterrier_kernels.lap.spatial import binary_code, interpolation, smooth_text
+from pyterrier_kernels.lap._smoothing import binary_code, interpolation, smooth_text
 from tests.lap import dense
 
 

@@ -9,7 +9,7 @@ import pytest
 from pyterrier_kernels.errors import InputError, KernelsError, StorageError
 from pyterrier_kernels.evaluation import per_query
 from pyterrier_kernels.lap import LaP
-from pyterrier_kernels.lap.levels import level_at
+from pyterrier_kernels.lap._levels import level_at
 
 FILLER = ' '.join(f'filler{number}' for number in range(30))
 

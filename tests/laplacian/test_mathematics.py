@@ -10,14 +10,18 @@ from scipy import linalg, optimize, sparse
 from sklearn.metrics import roc_auc_score
 
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.laplacian import Diffusion, RandomWalk, Resistance, spectrum
-from pyterrier_kernels.laplacian.distances import SET_METHODS, pairwise, set_to_nodes
-from pyterrier_kernels.laplacian.geometry import Geometry, lift
-from pyterrier_kernels.laplacian.laplacian import Laplacian
-from pyterrier_kernels.laplacian.learning import separation, solve_linear_program
-from pyterrier_kernels.laplacian.matrices import SparseKernel, SpectralKernel, Spectrum
-from pyterrier_kernels.laplacian.push import LocalSolver
-from pyterrier_kernels.laplacian.spectrum import nystrom_factors, sampled_spectrum
+from pyterrier_kernels.laplacian import Diffusion, RandomWalk, Resistance, _matrices as spectrum
+from pyterrier_kernels.laplacian._columns import LocalSolver
+from pyterrier_kernels.laplacian._distances import SET_METHODS, Geometry, lift, pairwise, set_to_nodes
+from pyterrier_kernels.laplacian._kernels import separation, solve_linear_program
+from pyterrier_kernels.laplacian._matrices import (
+    Laplacian,
+    SparseKernel,
+    SpectralKernel,
+    Spectrum,
+    nystrom_factors,
+    sampled_spectrum,
+)
 
 TRUE_RESISTANCE = Resistance(1e-9)
 

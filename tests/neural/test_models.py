@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.cli import main
+from pyterrier_kernels._cli import main
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation import per_query
 from tests.manual import PAGES, blocks_of, run_blocks

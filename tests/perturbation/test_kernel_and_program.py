@@ -5,8 +5,8 @@ from scipy.spatial.distance import cdist, pdist
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.perturbation import Program, distance_matrix, feature_map, gram_matrix, jaccard_kernel
-from pyterrier_kernels.perturbation.kernel import balanced
-from pyterrier_kernels.perturbation.strategies import term_factors
+from pyterrier_kernels.perturbation._kernel import balanced
+from pyterrier_kernels.perturbation._strategies import term_factors
 
 
 def random_models(seed, words=14, variants=4):

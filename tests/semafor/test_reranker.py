@@ -6,11 +6,11 @@ import pytest
 from scipy.stats import zscore
 
 from pyterrier_kernels import Analyser, ScoreSmoothing, SemaFor
-from pyterrier_kernels.corpus.importance import importance
 from pyterrier_kernels.errors import InputError, MissingExtraError
 from pyterrier_kernels.evaluation import per_query
+from pyterrier_kernels.index._corpus import importance
 from pyterrier_kernels.semafor import EmbeddingRelatedness, WikipediaRelatedness, semantic_forest
-from pyterrier_kernels.semafor.published.curvature import curvatures
+from pyterrier_kernels.semafor._published import curvatures
 from tests.semafor import reference
 
 TEXTS = ['Tea with milk.', 'A zorblat in the garden.', 'The automobile and the truck.', 'A car in the road.']
@@ -112,7 +112,7 @@ def test_wikipedia_joins_the_terms_that_wordnet_lacks(wordnet_installed, make_in
 
 
 def test_without_wordnet_the_error_gives_the_command(tiny_index, monkeypatch):
-    monkeypatch.setattr('pyterrier_kernels.wordnet.locations._usual_places', list)
+    monkeypatch.setattr('pyterrier_kernels.datasets._wordnet._usual_places', list)
     for name in ('WNSEARCHDIR', 'WNHOME'):
         monkeypatch.delenv(name, raising=False)
     for make in (SemaFor, SemaFor.paper):

@@ -2,8 +2,8 @@ import joblib
 import pytest
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.corpus.associations import association_graph
-from pyterrier_kernels.index import build
+from pyterrier_kernels.index import _build as build
+from pyterrier_kernels.index._term_graph import association_graph
 from pyterrier_kernels.laplacian import Graph
 from tests.generated import generate
 from tests.resources import need_module

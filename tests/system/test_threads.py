@@ -6,7 +6,7 @@ import sys
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pyterrier_kernels.numerics.blas_threads import one_thread_if_small
+from pyterrier_kernels._utils.blas_threads import one_thread_if_small
 
 PROGRAM = """
 import sys

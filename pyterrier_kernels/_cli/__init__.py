@@ -1,0 +1,52 @@
+"""The ``pyterrier-kernels`` command."""
+
+import gc
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+from pyterrier_kernels._cli.arguments import parser
+from pyterrier_kernels.errors import KernelsError
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f'warning: {message}', file=sys.stderr)
+
+
+def _command(name: str) -> ModuleType:
+    """A command's module, imported late so that --help is quick."""
+    module = f'{__name__}.{name}'
+    if module not in sys.modules and gc.isenabled():
+        # Importing makes many objects that live as long as the process, and the collector would go through them often.
+        gc.disable()
+        try:
+            importlib.import_module(module)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return importlib.import_module(module)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors='backslashreplace')  # for a terminal that cannot show the user's words
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            _command(options.command).run(options)
+        except BrokenPipeError:  # as when the output goes to `head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (KernelsError, OSError) as error:
+            print(f'error: {error}', file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print('Interrupted. Nothing was left half-written.', file=sys.stderr)
+            return 130
+    return 0

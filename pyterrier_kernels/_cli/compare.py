@@ -1,0 +1,39 @@
+"""``pyterrier-kernels compare``."""
+
+import argparse
+import json
+import sys
+
+from pyterrier_kernels._cli.arguments import DEFAULT_DATASET, check_destination, model_options, reading_options
+from pyterrier_kernels._utils.storage import save_text
+from pyterrier_kernels.datasets import load_collection
+from pyterrier_kernels.evaluation import Testbed, compare, write_report
+from pyterrier_kernels.evaluation._systems import model_systems, standard_systems
+from pyterrier_kernels.plots._axes import pyplot
+
+
+def run(options: argparse.Namespace) -> None:
+    """Print the table, and write it in the other forms that were asked for."""
+    files = {name: getattr(options, name) for name in ('docs', 'topics', 'qrels')}
+    for path in filter(None, (options.json, options.report)):
+        check_destination(path, [*files.values(), options.json, options.report])
+    if options.report:
+        pyplot().switch_backend('Agg')
+    model = model_options(options)
+    collection = load_collection(
+        options.dataset or (None if any(files.values()) else DEFAULT_DATASET),
+        topic_field=options.topic_field,
+        min_relevance=options.min_relevance,
+        **reading_options(options),
+        **files,
+    )
+    print(f'Preparing {collection.name}; its indexes are built once and cached', file=sys.stderr, flush=True)
+    testbed = Testbed(collection, engine=options.engine, language=options.language)
+    systems = standard_systems(testbed, papers=options.papers) | (model_systems(testbed, **model) if model else {})
+    comparison = compare(testbed, systems, verbose=True)
+    print(comparison, flush=True)
+    if options.json:
+        save_text(options.json, json.dumps(comparison.to_dict(), indent=1) + '\n')
+    if options.report:
+        write_report(comparison, options.report)
+        print(f'Wrote {options.report}', file=sys.stderr)

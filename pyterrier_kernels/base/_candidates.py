@@ -1,0 +1,291 @@
+"""A small index of one long document, so that a query need not read all its words.
+
+The documents that a transformer works on for one query.
+
+Results that come with no scores: a set union, say, or judgments.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyterrier_kernels._utils.caches import DocumentCache
+from pyterrier_kernels._utils.checks import check_document_length
+from pyterrier_kernels._utils.compiling import compiled, compiled_when_hot
+from pyterrier_kernels.base._frames import Ranking
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.errors import KernelsWarning
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._postings import K1, B, length_norms, saturate
+
+#: A document of more terms than this is long. Up to here, reading it costs no more than its best passages would.
+LONG_DOCUMENT = 1_000
+
+
+class LongDocument(NamedTuple):
+    """A document's distinct ``terms``, ascending. Term ``t`` is at ``positions[starts[t]:starts[t + 1]]``."""
+
+    terms: np.ndarray
+    counts: np.ndarray
+    starts: np.ndarray
+    positions: np.ndarray
+
+    @classmethod
+    def of(cls, tokens: np.ndarray) -> 'LongDocument':
+        """Index a document's term ids."""
+        keys = np.sort(tokens.astype(np.int64) << 32 | np.arange(len(tokens)))  # far quicker than a stable argsort
+        ordered, positions = (keys >> 32).astype(np.int32), keys.astype(np.int32)
+        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])).astype(np.int32)
+        return cls(ordered[starts[:-1]], starts[1:] - starts[:-1], starts, positions)
+
+    def size_in_bytes(self) -> int:
+        """The memory that it takes."""
+        return sum(array.nbytes for array in self)
+
+
+class TermCounts(NamedTuple):
+    """A documents-by-terms table in compressed rows, over only the terms that the documents hold."""
+
+    terms: np.ndarray  # the term id of each column
+    offsets: np.ndarray
+    columns: np.ndarray
+    counts: np.ndarray
+
+
+class Bags(NamedTuple):
+    """Documents as term ids with counts, laid end to end. A document may list a term more than once."""
+
+    terms: np.ndarray
+    counts: np.ndarray
+    offsets: np.ndarray
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A query's best documents, best first.
+
+    A document that the index lacks has the docid -1, and is read from ``outside``, the text that came with it.
+    Words of that text which the index lacks are left out of its tokens.
+    """
+
+    corpus: Corpus
+    docnos: list[str]
+    scores: np.ndarray
+    docids: np.ndarray
+    outside: dict[int, str]
+
+    @classmethod
+    def of(cls, corpus: Corpus, ranking: Ranking, depth: int | None = None) -> 'Candidates':
+        """The first ``depth`` documents of a ranking, or all of them."""
+        docnos = list(map(str, ranking.docnos[:depth].tolist()))
+        docids = corpus.docids(docnos)
+        outside = {}
+        for position in np.flatnonzero(docids < 0).tolist():
+            text = None if ranking.texts is None else ranking.texts[position]
+            if not isinstance(text, str):
+                raise corpus.missing_document(
+                    docnos[position],
+                    "Index the same documents as the retriever did, or give its text in a 'text' column.",
+                )
+            check_document_length(len(text), docnos[position])
+            outside[position] = text
+        return cls(corpus, docnos, ranking.scores[:depth], docids, outside)
+
+    @classmethod
+    def union(cls, lists: Sequence['Candidates']) -> tuple['Candidates', list[np.ndarray]]:
+        """The documents of several lists, once each and without scores, and where each list's are among them."""
+        first: dict[str, tuple[int, int, str | None]] = {}
+        for one in lists:
+            for position, (docno, docid) in enumerate(zip(one.docnos, one.docids.tolist(), strict=True)):
+                first.setdefault(docno, (len(first), docid, one.outside.get(position)))
+        docids = np.array([docid for _, docid, _ in first.values()], np.int64)
+        outside = {position: text for position, _, text in first.values() if text is not None}
+        pool = cls(lists[0].corpus, list(first), np.zeros(len(first)), docids, outside)
+        return pool, [np.array([first[docno][0] for docno in one.docnos]) for one in lists]
+
+    def take(self, positions: np.ndarray) -> 'Candidates':
+        """The documents at some positions."""
+        kept = positions.tolist()
+        outside = {new: self.outside[old] for new, old in enumerate(kept) if old in self.outside}
+        return Candidates(
+            self.corpus, [self.docnos[i] for i in kept], self.scores[positions], self.docids[positions], outside
+        )
+
+    def __len__(self) -> int:
+        return len(self.docnos)
+
+    @cached_property
+    def spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """An array that holds the documents' term ids, where each document starts in it, and its length."""
+        tokens, offsets = self.corpus.stream.tokens, self.corpus.stream.offsets
+        if not self.outside:
+            starts = offsets[self.docids]
+            return tokens, starts, offsets[self.docids + 1] - starts
+        documents = [
+            self.corpus.encode(self.outside[position]) if docid < 0 else tokens[offsets[docid] : offsets[docid + 1]]
+            for position, docid in enumerate(self.docids.tolist())
+        ]
+        tokens, lengths = np.concatenate(documents), np.array([*map(len, documents)], np.int64)
+        tokens.flags.writeable = False  # as the corpus's are, so that Numba compiles once
+        return tokens, np.cumsum(lengths) - lengths, lengths
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """How many terms each document has."""
+        return self.spans[2]
+
+    @cached_property
+    def tokens(self) -> tuple[np.ndarray, np.ndarray]:
+        """The documents' term ids laid end to end, and the offset of each document, with the total last."""
+        return self._gather(self.lengths, self.lengths)
+
+    def _gather(self, sizes: np.ndarray, rooms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first ``sizes`` terms of each document, each at the start of its room, and the offsets of those rooms."""
+        offsets = np.zeros(len(rooms) + 1, np.int64)
+        rooms.cumsum(out=offsets[1:])
+        gathered = np.empty(offsets[-1], np.int32)
+        copy_ranges(*self.spans[:2], sizes, offsets, gathered)
+        return gathered, offsets
+
+    @cached_property
+    def long_documents(self) -> dict[int, LongDocument]:
+        """The long documents, by position. Each is read in full only the first time that a query meets it."""
+        corpus, (tokens, starts, lengths) = self.corpus, self.spans
+        if not len(rows := np.flatnonzero(lengths > LONG_DOCUMENT)):
+            return {}
+
+        def make(lacking: list[int]) -> list[LongDocument]:
+            return [LongDocument.of(tokens[starts[row] : starts[row] + lengths[row]]) for row in rows[lacking]]
+
+        cache = corpus.remember('long documents', lambda: DocumentCache(LongDocument.size_in_bytes))
+        found = cache.get([docid if docid >= 0 else None for docid in self.docids[rows].tolist()], make)
+        return dict(zip(rows.tolist(), found, strict=True))
+
+    @cached_property
+    def bags(self) -> Bags:
+        """All the terms of each document. A long document lists each once."""
+        if not (long := self.long_documents):
+            return Bags(self.tokens[0], np.ones(len(self.tokens[0]), np.int32), self.tokens[1])
+        sizes, rooms = self.lengths.copy(), self.lengths.copy()
+        sizes[list(long)], rooms[list(long)] = 0, [len(one.terms) for one in long.values()]
+        terms, offsets = self._gather(sizes, rooms)
+        counts, bounds = np.ones(len(terms), np.int32), offsets.tolist()
+        for row, one in long.items():
+            start, stop = bounds[row], bounds[row + 1]
+            terms[start:stop], counts[start:stop] = one.terms, one.counts
+        return Bags(terms, counts, offsets)
+
+    @cached_property
+    def term_counts(self) -> TermCounts:
+        """How often each document holds each term."""
+        return TermCounts(*_count_terms(*self.bags, self.corpus.scratch()))
+
+    def counts_of(self, ids: np.ndarray) -> np.ndarray:
+        """A documents-by-terms table of how often each document holds each of some distinct terms."""
+        return _count_chosen(*self.bags, ids.astype(np.int64), self.corpus.scratch())
+
+    def matches(self, ids: np.ndarray, k1: float = K1, b: float = B) -> np.ndarray:
+        """:meth:`counts_of`, brought to between 0 and 1 as BM25 does it."""
+        return saturate(self.counts_of(ids), length_norms(self.corpus, self.lengths, k1, b))
+
+    def weighted_bm25(self, ids: np.ndarray, weights: np.ndarray, k1: float = K1, b: float = B) -> np.ndarray:
+        """Each document's BM25 score for some distinct terms."""
+        return (self.matches(ids, k1, b) * (weights * self.corpus.idf[ids])).sum(axis=1)
+
+    def bm25(self, query: Query, k1: float = K1, b: float = B) -> np.ndarray:
+        """Each document's BM25 score."""
+        known = query.ids >= 0
+        return self.weighted_bm25(query.ids[known], query.mass * query.weights[known], k1, b)
+
+    def texts(self, positions: np.ndarray | None = None) -> list[str]:
+        """The text of the documents at some positions in the ranking, or of all."""
+        positions = np.arange(len(self)) if positions is None else positions
+        indexed = positions[self.docids[positions] >= 0]
+        stored = (
+            dict(zip(indexed.tolist(), self.corpus.texts(self.docids[indexed]), strict=True)) if len(indexed) else {}
+        )
+        return [stored[position] if position in stored else self.outside[position] for position in positions.tolist()]
+
+
+@compiled()
+def copy_ranges(
+    source: np.ndarray, starts: np.ndarray, sizes: np.ndarray, targets: np.ndarray, out: np.ndarray
+) -> None:
+    """Copy ``sizes`` items from each of ``starts`` in ``source`` to each of ``targets`` in ``out``."""
+    for row in range(len(starts)):
+        start, target = starts[row], targets[row]
+        for offset in range(sizes[row]):
+            out[np.uint64(target + offset)] = source[np.uint64(start + offset)]
+
+
+@compiled_when_hot()
+def _count_chosen(
+    tokens: np.ndarray, uses: np.ndarray, offsets: np.ndarray, ids: np.ndarray, column_after: np.ndarray
+) -> np.ndarray:
+    for column, term in enumerate(ids):
+        column_after[term] = column + 1
+    counts, tally = np.empty((len(offsets) - 1, len(ids))), np.zeros(len(ids) + 1, np.int32)
+    for row in range(len(counts)):
+        for entry in range(offsets[row], offsets[row + 1]):  # the other terms fall on 0, which spares a branch
+            tally[np.uint32(column_after[np.uint32(tokens[np.uint64(entry)])])] += uses[np.uint64(entry)]
+        for column in range(len(ids)):
+            counts[row, column], tally[column + 1] = tally[column + 1], 0
+    for term in ids:
+        column_after[term] = 0
+    return counts
+
+
+@compiled_when_hot()
+def _count_terms(
+    tokens: np.ndarray, uses: np.ndarray, offsets: np.ndarray, column_after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Whether a term is new cannot be predicted, so each is written as if it were, and kept only if it is."""
+    terms, columns = np.empty(len(tokens) + 1, np.int32), np.empty(len(tokens) + 1, np.int32)
+    counts, tally = np.empty(len(tokens)), np.zeros(min(len(tokens), len(column_after)), np.int32)
+    row_offsets = np.zeros(len(offsets), np.int64)
+    width = size = 0
+    for row in range(len(offsets) - 1):
+        for entry in range(offsets[row], offsets[row + 1]):
+            term = tokens[np.uint64(entry)]
+            known = column_after[np.uint32(term)]  # zero is "not met yet"
+            terms[np.uint64(width)] = term
+            width += known == 0
+            column_after[np.uint32(term)] = column = known + width * (known == 0)
+            columns[np.uint64(size)] = column - 1
+            size += tally[np.uint64(column - 1)] == 0
+            tally[np.uint64(column - 1)] += uses[np.uint64(entry)]
+        for cell in range(row_offsets[row], size):
+            counts[cell], tally[np.uint32(columns[cell])] = tally[np.uint32(columns[cell])], 0
+        row_offsets[row + 1] = size
+    for term in terms[:width]:
+        column_after[term] = 0
+    return terms[:width], row_offsets, columns[:size], counts[:size]
+
+
+def with_scores(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
+    """The ranking, by BM25 if it has no scores. If they all tie, BM25 chooses which are within ``depth``."""
+    unscored = np.isnan(ranking.scores[0])
+    if not unscored and (depth is None or len(ranking.rows) <= depth or ranking.scores[0] != ranking.scores[-1]):
+        return ranking
+    scores = Candidates.of(corpus, ranking).bm25(query)
+    return (ranking._replace(scores=scores) if unscored else ranking).take(np.argsort(-scores, kind='stable'))
+
+
+def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int) -> Ranking:
+    """The documents to learn from. Given labels in place of scores, they are those judged relevant, all alike."""
+    if ranking.labels is None or np.isnan(ranking.labels).all():
+        return with_scores(corpus, query, ranking._replace(labels=None), depth)
+    relevant = ranking.take(np.flatnonzero(ranking.labels > 0))
+    present = corpus.docids(map(str, relevant.docnos)) >= 0
+    if relevant.texts is None and present.any() and not present.all():  # judgments often outlive a few documents
+        warnings.warn(
+            f'Some documents judged relevant are not in the index at {corpus.path}, so they give no feedback.',
+            KernelsWarning,
+            stacklevel=2,
+        )
+        relevant = relevant.take(np.flatnonzero(present))
+    return relevant._replace(scores=np.ones(len(relevant.rows)))

@@ -1,0 +1,229 @@
+"""Reading a query in any of PyTerrier's forms as weighted terms."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels._utils.checks import MAX_QUERY_CHARACTERS, MAX_QUERY_WORDS
+from pyterrier_kernels.base._terrierql import NO_PIPELINE, Clause, Form, is_plain, parse
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index._corpus import Corpus, importance
+
+#: Where ``expander.through(retriever)`` leaves its expansion, and the query that it was made from.
+EXPANSION_COLUMNS = ['query_expanded', 'query_unexpanded']
+
+
+@dataclass(frozen=True)
+class Query:
+    """A query as distinct terms with positive weights that sum to one, and as the clauses that it came in.
+
+    Attributes:
+        qid: its id.
+        text: the words as the user wrote them, before any expansion.
+        terms: the stems, without those that are excluded.
+        words: for each term, a word that stems to it.
+        ids: for each term, its id in the index, or -1.
+        weights: for each term, its weight.
+        mass: the sum of the weights as they were given.
+        given: the query as it came: its text, or its ``query_toks``.
+        form: how it was written.
+        clauses: its parts, which keep what our analysis drops.
+        stemmed: whether its words are an engine's stems already.
+        term_of: the term of each of its words.
+        sequence: the terms of ``text`` in order, if reading the query gave them.
+    """
+
+    qid: str
+    text: str
+    terms: list[str]
+    words: list[str]
+    ids: np.ndarray
+    weights: np.ndarray
+    mass: float
+    given: str | Mapping[str, float]
+    form: Form
+    clauses: list[Clause]
+    stemmed: bool
+    term_of: dict[str, str]
+    sequence: list[str] | None = None
+
+    def known(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ids of the terms that the index has, and their weights, which sum to one."""
+        found = self.ids >= 0
+        return self.ids[found], self.weights[found] / (self.weights[found].sum() or 1.0)
+
+    def in_order(self, corpus: Corpus) -> np.ndarray:
+        """The ids of the known words of :attr:`text`, as they come."""
+        if self.sequence is None:
+            return corpus.encode(self.text)[:MAX_QUERY_WORDS]
+        ids = corpus.term_ids(self.sequence)
+        return ids[ids >= 0]
+
+    def emphasised(self, corpus: Corpus) -> np.ndarray:
+        """:attr:`weights`, moved among the known terms towards those that name a subject."""
+        weights, found = self.weights.copy(), self.ids >= 0
+        weights[found] = weights[found].sum() * importance(corpus, *self.known())
+        return weights
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether it has phrases, operators or signs, and so means more than its weighted words."""
+        return self.form in ('weighted', 'operators') and any(
+            one.sign or one.pieces or one.is_phrase for one in self.clauses
+        )
+
+    def signed(self, corpus: Corpus, sign: str) -> np.ndarray:
+        """The ids, or -1, of the terms that are required (``'+'``) or excluded (``'-'``)."""
+        clauses = [clause._replace(field='') for clause in self.clauses if clause.sign == sign]
+        words = [word for clause in clauses for word in words_in(corpus, clause.spans()[0][0], self.form, self.stemmed)]
+        return corpus.term_ids(_stems(corpus, words, self.stemmed) if words else [])
+
+
+def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
+    """The query in one row of a frame. ``query_toks`` overrides ``query``, as it does for the engines."""
+    qid = str(row.get('qid', ''))
+    tokens, text = row.get('query_toks'), _text(row.get('query'), qid)
+    form: Form
+    if isinstance(tokens, Mapping):
+        form, clauses = 'tokens', [Clause(_text(token, qid), weight) for token, weight in tokens.items()]
+    elif _is_missing(tokens):
+        form, clauses = parse(text)
+    else:
+        raise InputError(f'query_toks of query {qid!r} is {type(tokens).__name__}. Give a dict from word to weight.')
+
+    stemmed = form != 'tokens' and NO_PIPELINE in text
+    wanted = (clause for clause in clauses if clause.sign != '-')
+    words, weights = _weighted_words(corpus, wanted, form, stemmed, qid)
+    terms = _stems(corpus, words, stemmed)
+    total: dict[str, float] = {}
+    first_word: dict[str, str] = {}
+    for term, word, weight in zip(terms, words, weights, strict=True):
+        total[term] = total.get(term, 0.0) + weight
+        first_word.setdefault(term, word)
+    ids = corpus.term_ids(total)
+    if stemmed:
+        surface = [corpus.words[i] if i >= 0 else corpus.analyser.unstem(t) for t, i in zip(total, ids, strict=True)]
+    else:
+        surface = list(first_word.values())
+    mass = sum(total.values()) or 1.0
+    return Query(
+        qid=qid,
+        text=_original_text(row, qid) or ' '.join(surface),
+        terms=list(total),
+        words=surface,
+        ids=ids,
+        weights=np.array(list(total.values())) / mass,
+        mass=mass,
+        given=tokens if isinstance(tokens, Mapping) else text,
+        form=form,
+        clauses=clauses,
+        stemmed=stemmed,
+        term_of=dict(zip(words, terms, strict=True)),
+        sequence=terms if form == 'plain' and not stemmed and corpus.has_text and is_plain(text) else None,
+    )
+
+
+class ExpandedText(str):
+    """A weighted query that remembers how one build of an index reads it, which takes longer than a search."""
+
+    build_id: str
+    query: Query
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def latest_query_row(row: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A row whose query is the expansion that was searched with, unless there is none or the query has changed."""
+    qid, (expanded, source) = str(row.get('qid', '')), map(row.get, EXPANSION_COLUMNS)
+    if not isinstance(expanded, str) or _text(source, qid) != _text(row.get('query'), qid):
+        return row
+    return {'qid': qid, 'query': expanded, 'query_0': _original_text(row, qid)}
+
+
+def read_latest_query(corpus: Corpus, row: Mapping[str, Any], own: Query | None = None) -> Query:
+    """The terms of :func:`latest_query_row`, to rank by. ``own`` is the row's own query, if that is read already."""
+    latest = latest_query_row(row)
+    if isinstance(text := latest.get('query'), ExpandedText) and text.build_id == corpus.build_id:
+        return text.query
+    return own if own and latest is row else read_query(corpus, latest)
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (pd.api.types.is_scalar(value) and bool(pd.isna(value)))
+
+
+def _text(value: Any, qid: str) -> str:
+    text = value if isinstance(value, str) else '' if _is_missing(value) else str(value)
+    if len(text) > MAX_QUERY_CHARACTERS:
+        raise InputError(
+            f'Query {qid!r} has {len(text):,} characters, and the limit is {MAX_QUERY_CHARACTERS:,}. Shorten it.'
+        )
+    return text
+
+
+def _weighted_words(
+    corpus: Corpus, clauses: Iterable[Clause], form: Form, stemmed: bool, qid: str
+) -> tuple[list[str], list[float]]:
+    words: list[str] = []
+    weights: list[float] = []
+    for text, weight in itertools.chain.from_iterable(map(Clause.spans, clauses)):
+        if not isinstance(weight, float | numbers.Real) or not math.isfinite(weight):
+            raise InputError(f'Query {qid!r} gives {text.strip()!r} the weight {weight!r}. Use a finite number.')
+        if float(weight) > 0:
+            kept = words_in(corpus, text, form, stemmed)
+            words += kept
+            weights += [float(weight)] * len(kept)
+        if len(words) > MAX_QUERY_WORDS:
+            raise InputError(f'Query {qid!r} has over {MAX_QUERY_WORDS:,} words, which is the limit. Shorten it.')
+    return words, weights
+
+
+def words_in(corpus: Corpus, text: str, form: Form, stemmed: bool = False) -> list[str]:
+    """The words that count in a plain query, or in one clause of another."""
+    analyser = corpus.analyser
+    if not corpus.has_text and (stemmed or analyser.stemmer is None):  # such terms may be any string, such as c++
+        chunks = text.split() if form == 'plain' else [text]
+        whole = (corpus.term_ids(chunks) >= 0).tolist()
+    else:
+        chunks, whole = [text], [False]
+    words: list[str] = []
+    for chunk, is_term in zip(chunks, whole, strict=True):
+        pieces = analyser.pieces(chunk)
+        if form != 'plain' and len(pieces) > 1 and chunk in pieces:  # a pair of characters, and not each of them too
+            pieces = [chunk]
+        # A stem may be spelt like a stop word, as that of "using" is.
+        kept = [piece for piece in pieces if piece[0].isalnum()] if stemmed else filter(analyser.keeps, pieces)
+        words += [chunk] if is_term else kept
+    return words
+
+
+def _stems(corpus: Corpus, words: list[str], stemmed: bool) -> list[str]:
+    return [_own_stem(corpus, word) for word in words] if stemmed else corpus.analyser.stem(words)
+
+
+def _own_stem(corpus: Corpus, engine_stem: str) -> str:
+    """Our term for an engine's stem, which another stemmer may have made, or none."""
+    if corpus.term_ids([engine_stem])[0] >= 0:
+        return engine_stem
+    restemmed = corpus.analyser.stem([engine_stem, engine_stem + 'e'])
+    return next((term for term in restemmed if corpus.term_ids([term])[0] >= 0), engine_stem)
+
+
+def users_own_query(row: Mapping[str, Any]) -> str:
+    """What a neural model should read: the latest query that has no weights or operators, or else the latest."""
+    qid = str(row.get('qid', ''))
+    return _original_text(row, qid) or _text(row.get('query'), qid)
+
+
+def _original_text(row: Mapping[str, Any], qid: str) -> str:
+    """The latest query that no rewriter wrote; they push earlier ones to query_0, query_1 and so on."""
+    earlier = itertools.takewhile(row.__contains__, (f'query_{depth}' for depth in itertools.count()))
+    texts = (_text(row.get(column), qid) for column in itertools.chain(['query'], earlier))
+    return next(filter(is_plain, texts), '')

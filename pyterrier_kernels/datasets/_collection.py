@@ -1,0 +1,249 @@
+"""How a collection's makers turn its labels into scores.
+
+Matching the ids of topics to those of their judgments, which the same makers often spell otherwise.
+
+Whether a folder in BEIR's layout has queries that are themselves documents, as ArguAna has.
+
+A test collection, whatever it is read from.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import numbers
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pyterrier_kernels._utils.version import __version__
+from pyterrier_kernels.datasets._flaws import OnFlaw
+from pyterrier_kernels.errors import InputError, MissingFileError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    import pandas as pd
+
+_SAMPLE = 20
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    FrameReader = Callable[[], pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """The rules that come with a set of judgments.
+
+    Attributes:
+        min_relevance: The lowest label that is relevant.
+        gains: What each label is worth to nDCG, where that is not the label itself.
+        excludes_query_document: Whether the document with a query's id is taken out of its results.
+        excluded_label: The label of other documents that are taken out of the results.
+    """
+
+    min_relevance: int = 1
+    gains: Mapping[int, int] = field(default_factory=dict)
+    excludes_query_document: bool = False
+    excluded_label: int | None = None
+
+    def __post_init__(self) -> None:
+        least = self.min_relevance
+        if isinstance(least, bool) or not isinstance(least, numbers.Integral) or least < 1:
+            raise InputError(f'min_relevance is {least!r}. Give the lowest relevant label, a whole number from 1.')
+
+    def thresholded(self, qrels: pd.DataFrame, name: str) -> pd.DataFrame:
+        """The judgments with 0 for each label that is not relevant."""
+        labels = qrels['label']
+        if labels.max() < self.min_relevance:
+            raise InputError(
+                f'No label of {name} reaches {self.min_relevance}: the highest is {labels.max()}. '
+                'Set a lower min_relevance (--min-relevance).'
+            )
+        return qrels.assign(label=labels.where(labels >= self.min_relevance, 0))
+
+    def graded(self, qrels: pd.DataFrame) -> pd.DataFrame:
+        """The judgments with each label's gain."""
+        return qrels.assign(label=qrels['label'].replace(dict(self.gains)).clip(lower=0))
+
+
+def judged_ids(asked: list[str], judged: list[str], name: str) -> list[str]:
+    """The topics' ids as the judgments spell them, so that a run can be scored against the makers' own file."""
+    if _judged_by_position(asked, judged):
+        if all(len(qid) == len(asked[0]) > 1 for qid in asked):
+            warnings.warn(f"The topics of {name} are numbered by position, as Cranfield's judgments are.", stacklevel=2)
+            return [str(position) for position in range(1, len(asked) + 1)]
+        warnings.warn(f'The judgments of {name} seem to number the topics by position. Check the ids.', stacklevel=2)
+    unasked, unjudged = _by_number(set(judged) - set(asked)), _by_number(set(asked) - set(judged))
+    spellings = {}
+    for number in sorted(unasked.keys() & unjudged.keys()):
+        if len(unasked[number]) > 1 or len(unjudged[number]) > 1:
+            ids = ', '.join([*unjudged[number], *unasked[number]])
+            raise InputError(f'The topic ids {ids} of {name} differ only by zeros. Spell them alike in both files.')
+        spellings[unjudged[number][0]] = unasked[number][0]
+    matched = [spellings.get(qid, qid) for qid in asked]
+    if set(matched).isdisjoint(judged):
+        raise InputError(
+            f'The topics and judgments of {name} share no id: the topics start {asked[:3]} and the judgments '
+            f'{judged[:3]}. Use files that belong together, with ids spelt alike.'
+        )
+    return matched
+
+
+def _by_number(ids: set[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for qid in sorted(ids):
+        groups.setdefault(qid.lstrip('0'), []).append(qid)
+    return groups
+
+
+def _judged_by_position(asked: list[str], judged: list[str]) -> bool:
+    """Cranfield's 225 topics run from 001 to 365 with gaps, and its judgments from 1 to 225 with none."""
+    if not all(qid.isdecimal() for qid in asked) or set(judged) != {str(n) for n in range(1, len(asked) + 1)}:
+        return False
+    numbers = [int(qid) for qid in asked]
+    return numbers[0] == 1 and numbers[-1] > len(numbers) and numbers == sorted(numbers)
+
+
+def is_beir_corpus(path: Path) -> bool:
+    """Whether this is a ``corpus.*`` beside a folder of splits."""
+    return path.name.lower().startswith('corpus.') and (path.parent / 'qrels').is_dir()
+
+
+def queries_are_documents(documents: Iterable[dict[str, str]], topics: pd.DataFrame, qrels: pd.DataFrame) -> bool:
+    """Whether a document with a query's id is that query. Numbers may coincide, so their texts must agree too."""
+    if ((qrels['qid'] == qrels['docno']) & (qrels['label'] > 0)).any():
+        return False
+    queries = dict(zip(topics['qid'], topics['query'], strict=True))
+    namesakes = islice((document for document in documents if document['docno'] in queries), _SAMPLE)
+    same = [_is_query(document, queries[document['docno']]) for document in namesakes]
+    return 2 * sum(same) > len(same)
+
+
+def _is_query(document: dict[str, str], query: str) -> bool:
+    docno, *texts = document.values()
+    return not docno.isdigit() or query.split() in [text.split() for text in (*texts, ' '.join(texts))]
+
+
+@dataclass(frozen=True)
+class DocumentSource:
+    """A source of documents: its chosen fields, how to read it, and how to get a string that changes when it does."""
+
+    fields: tuple[str, ...]
+    read: Callable[[], Iterator[dict[str, str]]]
+    identify: Callable[[], str]
+    on_flaw: OnFlaw = 'error'
+    hidden_wordnet_links: tuple[str, ...] = ()
+    language: str | None = None
+
+    def fingerprint(self) -> str:
+        """A digest of the documents' identity and of how they are read, which another release may change."""
+        key = [__version__, self.fields, self.on_flaw, self.identify()]
+        return hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
+
+
+class Collection:
+    """Documents, topics and judgments, each read when it is asked for. Get one from :func:`load_collection`.
+
+    Attributes:
+        name: The name or path that it was loaded by.
+        fields: The text fields to index.
+        language: The ISO 639-1 code of the documents' language, or None if the source does not state one.
+        min_relevance: The lowest of the original labels that is relevant.
+        on_flaw: ``'error'`` or ``'warn'``: what reading does about a flaw, and what indexing should.
+        hidden_wordnet_links: WordNet pointer symbols that would give the judgments away, so no method may use them.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        corpus: DocumentSource,
+        topics: FrameReader | None,
+        qrels: FrameReader | None,
+        scoring: Scoring | None = None,
+        *,
+        beir_layout: bool = False,
+    ) -> None:
+        self.name = name
+        self.fields = corpus.fields
+        self.hidden_wordnet_links = corpus.hidden_wordnet_links
+        self.language = corpus.language
+        self.on_flaw = corpus.on_flaw
+        self._scoring = scoring or Scoring()
+        self.min_relevance = self._scoring.min_relevance
+        self._beir_layout = beir_layout
+        self._corpus = corpus
+        self._read_topics = topics
+        self._read_qrels = qrels
+
+    def documents(self) -> Iterator[dict[str, str]]:
+        """A new pass over the documents. Each is a dict of strings: ``docno`` and every one of ``fields``."""
+        return self._corpus.read()
+
+    @property
+    def topics(self) -> pd.DataFrame:
+        """The columns ``qid`` and ``query``. The text is as its author wrote it, punctuation included."""
+        if self._read_topics is None:
+            raise MissingFileError(f'{self.name} has no topics. Name a file of them with topics= or --topics.')
+        return self._frames['topics'].copy()
+
+    @property
+    def qrels(self) -> pd.DataFrame:
+        """The columns ``qid``, ``docno`` and ``label``. Above 0 is relevant: labels under ``min_relevance`` are 0."""
+        return self._scoring.thresholded(self._judgments(), self.name)
+
+    @property
+    def graded_qrels(self) -> pd.DataFrame:
+        """The same pairs with the makers' gains for nDCG, which takes no threshold, as with ``trec_eval -l``."""
+        return self._scoring.graded(self._judgments())
+
+    @cached_property
+    def excludes_query_document(self) -> bool:
+        """Whether the queries are documents too, so that a result whose ``docno`` is its ``qid`` does not count.
+
+        For a folder in BEIR's layout, finding out may take a pass over the documents.
+        """
+        if self._beir_layout and self._read_topics and self._read_qrels:
+            return queries_are_documents(self.documents(), self.topics, self._judgments())
+        return self._scoring.excludes_query_document
+
+    def without_excluded(self, results: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a run that the makers score: not a query's own document, nor those that BRIGHT excludes."""
+        if self.excludes_query_document:
+            results = results[results['qid'].astype(str) != results['docno'].astype(str)]
+        if self._scoring.excluded_label is not None:
+            qrels = self._judgments()
+            excluded = qrels[qrels['label'] == self._scoring.excluded_label].set_index(['qid', 'docno']).index
+            results = results[~results.set_index(['qid', 'docno']).index.isin(excluded)]
+        return results
+
+    @property
+    def fingerprint(self) -> str:
+        """A key for caches, which changes when the documents or the chosen fields do. It is computed at each use."""
+        return self._corpus.fingerprint()
+
+    @cached_property
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        readers = {'topics': self._read_topics, 'qrels': self._read_qrels}
+        frames = {part: read() for part, read in readers.items() if read is not None}
+        if len(frames) == 2:
+            asked, judged = frames['topics']['qid'].tolist(), frames['qrels']['qid'].unique().tolist()
+            frames['topics'] = frames['topics'].assign(qid=judged_ids(asked, judged, self.name))
+        return frames
+
+    def _judgments(self) -> pd.DataFrame:
+        if self._read_qrels is None:
+            raise MissingFileError(f'{self.name} has no judgments. Name a file of them with qrels= or --qrels.')
+        return self._frames['qrels']
+
+    def __repr__(self) -> str:
+        return f'<Collection {self.name!r} fields={self.fields!r}>'

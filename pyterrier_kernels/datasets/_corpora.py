@@ -1,0 +1,385 @@
+"""A corpus whose files the user obtains and puts beside those of ir_datasets.
+
+NIST's files of topics and judgments, loose or in its archives.
+
+TREC Genomics 2003, which ir_datasets lacks.
+
+OHSUMED, in its first edition and in that of TREC-9.
+
+The TREC corpora that ir_datasets lacks: disks 1 and 2, and WT10g.
+"""
+
+import gzip
+import os
+import re
+import tarfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import ClassVar, NamedTuple
+
+from pyterrier_kernels._utils.textfiles import open_bytes, read_lines
+from pyterrier_kernels.datasets._documents import digest_files, files_under
+from pyterrier_kernels.datasets._flaws import STRICT, Flaws
+from pyterrier_kernels.datasets._markup import (
+    medline_records,
+    page_text,
+    read_trec_documents,
+    read_trec_topics,
+    smart_records,
+)
+from pyterrier_kernels.datasets._source import PARTS, Documents, Judgments, Source, Topics
+from pyterrier_kernels.datasets._tables import Records
+from pyterrier_kernels.datasets._topics import read_judgments
+from pyterrier_kernels.errors import InputError, MissingFileError
+
+_ENDING = re.compile(r'(\.txt)?(\.gz|\.bz2|\.xz|\.z)?$')
+
+_MEDLINE_FIELDS = {'title': 'TI', 'abstract': 'AB', 'mesh': 'MH', 'substances': 'RN'}
+
+_SMART_FIELDS = {'title': 'T', 'abstract': 'W', 'mesh': 'M', 'authors': 'A', 'source': 'S', 'publication_type': 'P'}
+
+_FROM_NIST = 'the topics and judgments come from trec.nist.gov/data/topics_eng and trec.nist.gov/data/qrels_eng.'
+
+_WEB_PAGE = re.compile(rb'<DOCNO>(.*?)</DOCNO>.*?<DOCHDR>(.*?)</DOCHDR>(.*)', re.DOTALL)
+
+
+class Need(NamedTuple):
+    """Files that must be there: what to call them, and a pattern for the end of their paths.
+
+    The pattern ignores letter case, and is matched without any ``.txt`` or ending of a compressed file.
+    """
+
+    label: str
+    pattern: str
+
+
+def named(name: str) -> Need:
+    """The need for one file, at any depth, compressed or not."""
+    return Need(name, re.escape(_ENDING.sub('', name)))
+
+
+class Distribution(Source):
+    """A source read from a folder under ``$IR_DATASETS_HOME``.
+
+    Attributes:
+        folder_name: The name of that folder.
+        origin: Where its files come from.
+        needs: The files of each part.
+    """
+
+    folder_name: ClassVar[str]
+    origin: ClassVar[str]
+    needs: ClassVar[dict[str, tuple[Need, ...]]]
+
+    @property
+    def folder(self) -> Path:
+        """Where the files go."""
+        return Path(os.environ.get('IR_DATASETS_HOME', Path.home() / '.ir_datasets'), self.folder_name)
+
+    def files(self, part: str) -> list[Path]:
+        """The files of one part. If any is absent, the error lists all that the collection lacks."""
+        found = self.find(*self.needs[part])
+        if not all(found):
+            raise MissingFileError(
+                f'{self.name} lacks {", ".join(self._absent())}. {self.origin} Put or link them in {self.folder}.'
+            )
+        return list(dict.fromkeys(file for files in found for file in files))
+
+    def find(self, *needs: Need) -> list[list[Path]]:
+        """The files that meet each need. Of a file that is there both packed and unpacked, one is taken."""
+        folder = self.folder
+        listing = files_under([folder]) if folder.is_dir() else []
+        paths = {_ENDING.sub('', f'/{file.relative_to(folder).as_posix().lower()}'): file for file in listing}
+        return [[file for path, file in paths.items() if re.search(f'(?i)/({need.pattern})$', path)] for need in needs]
+
+    def records(self, read: Callable[[Path, Flaws], Records], flaws: Flaws) -> Iterator[dict[str, str]]:
+        """What ``read`` finds in each file of documents. One with flaws and nothing else is the wrong file."""
+        for file in self.files('docs'):
+            before, found = flaws.counts.total(), False
+            for _, record in read(file, flaws):
+                found = True
+                yield record
+            if not found and flaws.counts.total() > before:
+                raise InputError(f'{file} has no record that can be read. Copy it again from the distribution.')
+
+    def identify(self) -> str:
+        """The name, since two collections may take different documents from the same files, and the files' digest."""
+        return f'{self.name} {digest_files(self.files("docs"))}'
+
+    def check_documents(self) -> None:
+        """Say which files are absent, where they come from and where they go."""
+        self.files('docs')
+
+    def is_available(self) -> bool:
+        """Whether every file is in place."""
+        return not self._absent()
+
+    def _absent(self) -> list[str]:
+        needs = [need for part in PARTS for need in self.needs[part]]
+        return list({need.label: None for need, files in zip(needs, self.find(*needs), strict=True) if not files})
+
+
+def nist_topics(files: Iterable[Path]) -> Topics:
+    """The title, description and narrative of each topic. The 051 of the first topics is 51, as in the judgments."""
+    topics = {}
+    for file in files:
+        for number, topic in read_trec_topics(enumerate(read_lines(file, encoding='latin-1'), 1), file, STRICT):
+            if not topic.get('num'):
+                raise InputError(f"{file}, line {number}: this topic has no <num>. Use NIST's file.")
+            topics[topic['num'].lstrip('0')] = {field: topic.get(field, '') for field in Source.topic_fields}
+    return list(topics.items())
+
+
+def nist_qrels(files: Iterable[Path]) -> Judgments:
+    """The judgments in these files, or in the parts inside them. A pair that is judged twice gets the higher label."""
+    labels: dict[tuple[str, str], int] = {}
+    for file in files:
+        for part in _parts(file):
+            for _, qid, _, docno, label in read_judgments(part, None, STRICT):
+                labels[qid, docno] = max(label, labels.get((qid, docno), label))
+    return [(*pair, label) for pair, label in labels.items()]
+
+
+def _parts(file: Path) -> Iterator[Path]:
+    if not file.name.endswith(('.tar', '.tar.gz', '.tgz')):
+        yield file
+        return
+    try:
+        with tarfile.open(file) as archive, TemporaryDirectory() as folder:
+            for member in archive:
+                name = Path(member.name).name
+                if name.startswith('qrels') and (content := archive.extractfile(member)):
+                    Path(folder, name).write_bytes(content.read())
+                    yield Path(folder, name)
+    except (tarfile.TarError, EOFError, gzip.BadGzipFile) as error:
+        raise InputError(f'{file} is damaged or cut short ({error}). Download it again.') from None
+
+
+class Genomics2003(Distribution):
+    """The primary task of TREC Genomics 2003: find the MEDLINE records on the function of a gene."""
+
+    folder_name = 'genomics-2003'
+    origin = (
+        'The test topics and judgments come from NIST (trec.nist.gov/data/t12_genomics.html), and the records, in '
+        "MEDLINE's text format, from the track's organisers (dmice.ohsu.edu/trec-gen)."
+    )
+    needs: ClassVar = {
+        'docs': (Need('medline/', 'medline/.+'),),
+        'topics': (named('topics.txt'),),
+        'qrels': (named('qrels.txt'),),
+    }
+    document_fields = tuple(_MEDLINE_FIELDS)
+    topic_fields = ('names', 'species')
+    query_fields = ('names',)
+
+    def documents(self, flaws: Flaws) -> Documents:
+        """The docno is the PubMed id. Of records with the same id, the first is kept."""
+        seen = set()
+        for record in self.records(_genomics_citations, flaws):
+            if (docno := record['PMID']) in seen:
+                flaws(f'{self.name} has the PMID {docno} twice. Remove one of the records.', 'repeats skipped')
+            else:
+                seen.add(docno)
+                yield {'docno': docno, **{field: record.get(key, '') for field, key in _MEDLINE_FIELDS.items()}}
+
+    def topics(self) -> Topics:
+        """The file has a line for each name of each gene: topic, LocusLink id, species, kind of name, name."""
+        file = self.files('topics')[0]
+        genes: dict[tuple[str, str], dict[str, None]] = {}
+        for number, line in enumerate(read_lines(file), 1):
+            cells = [cell.strip(' "') for cell in line.strip().split('\t')]
+            if len(cells) == 5 and cells[0].isdigit():
+                genes.setdefault((cells[0], cells[2]), {})[cells[4]] = None
+            elif line.strip():
+                raise InputError(f"{file}, line {number}: this is not a gene's name in five columns. Use NIST's file.")
+        return [(qid, {'names': '; '.join(names), 'species': species}) for (qid, species), names in genes.items()]
+
+    def qrels(self) -> Judgments:
+        """The records that LocusLink cites for each gene's function."""
+        return nist_qrels(self.files('qrels'))
+
+
+def _genomics_citations(file: Path, flaws: Flaws) -> Records:
+    return medline_records(enumerate(read_lines(file, flaws=flaws), 1), file, flaws)
+
+
+_LATER_YEARS = tuple(Need(f'ohsumed.{year}', rf'ohsumed\.({year}|88-91)') for year in range(88, 92))
+
+
+class Ohsumed(Distribution):
+    """OHSUMED as Hersh et al. (SIGIR 1994) distribute it. The documents may also be TREC-9's two files."""
+
+    folder_name = 'ohsumed'
+    origin = 'They come from William Hersh at OHSU (dmice.ohsu.edu/hersh/ohsumed).'
+    needs: ClassVar = {
+        'docs': (named('ohsumed.87'), *_LATER_YEARS),
+        'topics': (named('queries'),),
+        'qrels': (named('pdrel.ui'), named('drel.ui')),
+    }
+    document_fields = tuple(_SMART_FIELDS)
+    topic_fields: tuple[str, ...] = ('patient', 'request')
+    query_fields = ('request',)
+
+    def documents(self, flaws: Flaws) -> Documents:
+        """The docno is the MEDLINE id, as in the judgments. A record found in both editions is given once."""
+        seen = set()
+        for record in self.records(_ohsumed_citations, flaws):
+            if (docno := record['U']) not in seen:
+                seen.add(docno)
+                yield {'docno': docno, **{field: record.get(key, '') for field, key in _SMART_FIELDS.items()}}
+
+    def topics(self) -> Topics:
+        """What the physician said of the patient, and what they asked."""
+        file = self.files('topics')[0]
+        records = (record for _, record in smart_records(enumerate(read_lines(file), 1), file, STRICT))
+        return [(record['I'], {'patient': record.get('B', ''), 'request': record.get('W', '')}) for record in records]
+
+    def qrels(self) -> Judgments:
+        """Definitely relevant is 2 and possibly relevant 1. The other pairs of ``judged``, if it is there, are 0."""
+        self.files('qrels')
+        labels = {}
+        for label, files in enumerate(self.find(named('judged'), *self.needs['qrels'])):
+            labels.update(dict.fromkeys(_judged_pairs(files), label))
+        return [(*pair, label) for pair, label in labels.items()]
+
+
+class OhsumedTrec9(Ohsumed):
+    """The test set of the TREC-9 filtering track: the years 1988 to 1991 and the 63 OHSU topics."""
+
+    origin = 'They come from the TREC-9 filtering track at NIST (trec.nist.gov/data/t9_filtering.html).'
+    needs: ClassVar = {
+        'docs': tuple(Need('ohsumed.88-91', need.pattern) for need in _LATER_YEARS),
+        'topics': (named('query.ohsu.1-63'),),
+        'qrels': (named('qrels.ohsu.88-91'),),
+    }
+
+    def topics(self) -> Topics:
+        """NIST put the patient in the title and the request in the description."""
+        topics = nist_topics(self.files('topics'))
+        return [(qid, {'patient': topic['title'], 'request': topic['description']}) for qid, topic in topics]
+
+    def qrels(self) -> Judgments:
+        """Definitely relevant is 2 and possibly relevant 1."""
+        return nist_qrels(self.files('qrels'))
+
+
+def _ohsumed_citations(file: Path, flaws: Flaws) -> Records:
+    for number, record in smart_records(enumerate(read_lines(file, flaws=flaws), 1), file, flaws):
+        if record.get('U'):
+            yield number, record
+        else:
+            flaws(f'{file}, line {number}: this record has no .U line. Check that the file is complete.')
+
+
+def _judged_pairs(files: Iterable[Path]) -> Iterator[tuple[str, str]]:
+    for file in files:
+        for number, line in enumerate(read_lines(file), 1):
+            # A MEDLINE id has eight digits and a sequence number at most six, so their order does not matter.
+            if pair := re.match(r'\s*(\d+)\s+(?:\d{1,6}\s+)?(\d{8})\b', line):
+                yield pair[1], pair[2]
+            elif line.strip():
+                raise InputError(f'{file}, line {number}: there is no MEDLINE id. Use the file as it is distributed.')
+
+
+def _disk(number: int, source: str) -> Need:
+    prefix = 'zf' if source == 'ziff' else source
+    return Need(f'disk{number}/{source}/', rf'disk{number}/(.+/)?{source}/(.+/)?{prefix}[\d_][^/]*')
+
+
+def _topics(numbers: str, *others: str) -> Need:
+    return Need(f'topics.{numbers}', rf'topics\.(adhoc\.)?({"|".join([numbers, *others])})')
+
+
+def _qrels(numbers: str, name: str, *others: str) -> Need:
+    """NIST's file, the parts unpacked from it, a copy named after its topics, or one that matches ``others``."""
+    return Need(name, '|'.join([rf'qrels\.(adhoc\.)?{numbers}[^/]*', *others]))
+
+
+_TREC2_QRELS = _qrels('101-150', 'qrels.101-150.disk1.disk2.parts1-5.tar.gz')
+
+
+class _NistCollection(Distribution):
+    def topics(self) -> Topics:
+        return nist_topics(self.files('topics'))
+
+    def qrels(self) -> Judgments:
+        return nist_qrels(self.files('qrels'))
+
+
+class Trec12(_NistCollection):
+    """TREC disks 1 and 2 with the ad hoc topics that were judged on them, 51 to 200."""
+
+    folder_name = 'disks12'
+    origin = f'The disks are licensed by the Linguistic Data Consortium (TIPSTER, LDC93T3A); {_FROM_NIST}'
+    needs: ClassVar[dict[str, tuple[Need, ...]]] = {
+        'docs': (
+            *(_disk(1, source) for source in ('ap', 'doe', 'fr', 'wsj', 'ziff')),
+            *(_disk(2, source) for source in ('ap', 'fr', 'wsj', 'ziff')),
+        ),
+        'topics': (_topics('51-100'), _topics('101-150'), _topics('151-200')),
+        'qrels': (
+            _qrels('51-100', 'qrels.51-100.disk1.disk2.parts1-5.tar.gz'),
+            _TREC2_QRELS,
+            _qrels('151-200', 'qrels.151-200.201-250.disks1-3.all.tar.gz'),
+        ),
+    }
+
+    def documents(self, flaws: Flaws) -> Documents:
+        """Each document's headline and the rest of its text. ir_datasets' TrecDocs would lose AP's headlines."""
+        return self.records(_articles, flaws)
+
+    def qrels(self) -> Judgments:
+        """NIST's third archive also holds the judgments of topics 201 to 250, which are for other disks."""
+        return [judgment for judgment in super().qrels() if judgment[0].isdigit() and int(judgment[0]) <= 200]
+
+
+class Wsj90(Trec12):
+    """The Wall Street Journal of 1990, from disk 2, with TREC-2's topics."""
+
+    needs: ClassVar = {'docs': (_disk(2, 'wsj'),), 'topics': (_topics('101-150'),), 'qrels': (_TREC2_QRELS,)}
+
+    def documents(self, flaws: Flaws) -> Documents:
+        """The articles whose docno has the year 90."""
+        return (document for document in super().documents(flaws) if document['docno'].startswith('WSJ90'))
+
+    def qrels(self) -> Judgments:
+        """Only the judgments of those articles, so that recall can reach 1."""
+        return [judgment for judgment in super().qrels() if judgment[1].startswith('WSJ90')]
+
+
+class Wt10g(_NistCollection):
+    """The WT10g web crawl with the ad hoc topics of TREC-9 and TREC 2001."""
+
+    folder_name = 'wt10g'
+    origin = f'The crawl is licensed by the University of Glasgow (ir.dcs.gla.ac.uk/test_collections); {_FROM_NIST}'
+    needs: ClassVar = {
+        'docs': (Need('WTX001/ to WTX104/', r'wtx\d{3}/b\d+'),),
+        # Anserini keeps both years in one file.
+        'topics': (_topics('451-500', '451-550'), _topics('501-550', '451-550')),
+        'qrels': (
+            _qrels('451-5[05]0', 'qrels.trec9.main_web.gz', r'qrels\.trec9\.main_web'),
+            _qrels('(501|451)-550', 'adhoc_qrels.txt', 'adhoc_qrels', r'qrels\.trec10\.main_web'),
+        ),
+    }
+
+    def documents(self, flaws: Flaws) -> Documents:
+        """Each page's title and visible text."""
+        return self.records(_pages, flaws)
+
+
+def _articles(file: Path, flaws: Flaws) -> Records:
+    return read_trec_documents(enumerate(read_lines(file, encoding='latin-1', flaws=flaws), 1), file, flaws)
+
+
+def _pages(file: Path, flaws: Flaws) -> Records:
+    """A bundle is split as bytes, since each page has its own encoding."""
+    with open_bytes(file) as stream:
+        before, *records = re.split(rb'<DOC>\s*(?=<DOCNO>WTX)', stream.read())
+    if before.strip():
+        flaws(f'{file} does not start with a page of WT10g. Copy it again.')
+    for number, record in enumerate(records, 1):
+        if page := _WEB_PAGE.match(record.rpartition(b'</DOC>')[0]):
+            yield number, {'docno': page[1].decode('latin-1').strip(), **page_text(page[3], page[2])}
+        else:
+            flaws(f'{file}: page {number} is not whole. Copy the file again.')

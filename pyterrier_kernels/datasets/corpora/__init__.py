@@ -1,1 +1,0 @@
-"""The collections that this package reads itself: the papers' corpora, and one derived from WordNet."""

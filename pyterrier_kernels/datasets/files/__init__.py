@@ -1,1 +1,0 @@
-"""A user's own files and folders, read as documents, topics and judgments."""

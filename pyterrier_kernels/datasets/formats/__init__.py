@@ -1,1 +1,0 @@
-"""Parsers: each turns the lines of one file format into records."""

@@ -1,1 +1,0 @@
-"""The bridge to ir_datasets, in both directions."""

@@ -1,1 +1,0 @@
-"""What every query expander does, apart from choosing the terms."""

@@ -1,0 +1,141 @@
+"""Turning text into terms: its words, less stop words, without accents, and stemmed."""
+
+import functools
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index._analysis.characters import fold, unicode_word as unicode_word, with_accented_endings
+from pyterrier_kernels.index._analysis.languages import find_language, stop_list
+from pyterrier_kernels.index._analysis.stemmers import check_stemmer, run_stemmer
+from pyterrier_kernels.index._analysis.tokenisers import MAX_WORD_LENGTH, TOKENISERS, FirstTokeniser
+
+LATEST_VERSION = max(TOKENISERS)
+
+# Endings that the stemmers of English, and then of other languages, remove.
+_ENDINGS = ('', 'e', 's', 'es', 'ed', 'ing', 'al', 'ion', 'ment', 'ate', 'en', 'er', 'a', 'o', 'et', 'ar')
+
+
+def _named_stop_list(name: str) -> frozenset[str]:
+    try:
+        return stop_list(find_language(name).code)
+    except InputError:
+        raise InputError(f"Unknown stop list {name!r}. Use a language such as 'english', None or a list.") from None
+
+
+class Analyser:
+    """The rules that turn text into terms. An index stores them, and applies them to queries too.
+
+    Args:
+        language: an ISO 639-1 code. It chooses the stemmer and the stop list, and has Chinese, Japanese, Korean and
+            Thai cut into overlapping pairs of characters. By default the text is analysed as English.
+        stemmer: ``'porter'`` (as Terrier stems English), a Snowball language such as ``'english'`` (Porter2)
+            or ``'french'``, or ``None``. By default, the language's.
+        stopwords: a list of words, a language such as ``'english'``, or ``None``. By default, the language's.
+        version: of the rules. An index that release 0.1 or 0.2 built has version 1, which tells ``cafe`` from ``café``
+            and reads ``C++`` as ``c``.
+
+    >>> Analyser().terms('The dielectric constants of liquids')
+    ['dielectr', 'constant', 'liquid']
+    >>> Analyser(language='de').terms('Die Häuser')
+    ['haus']
+    >>> Analyser().terms('A café for C++ and vitamin A')
+    ['cafe', 'c++', 'vitamin', 'a']
+    """
+
+    version = 1  # of an analyser that was pickled before there were versions
+
+    def __init__(
+        self,
+        *,
+        language: str | None = None,
+        stemmer: str | None = 'auto',
+        stopwords: str | Iterable[str] | None = 'auto',
+        version: int = LATEST_VERSION,
+    ):
+        if version not in TOKENISERS:
+            raise InputError(f'Unknown version {version!r} of the analysis. Use one up to {LATEST_VERSION}.')
+        self.version = version
+        found = find_language('en' if language is None else language)
+        self.language = None if language is None else found.code
+        self.stemmer = found.stemmer if stemmer == 'auto' else stemmer
+        self.segmented = found.segmented
+        check_stemmer(self.stemmer)
+        if isinstance(stopwords, str):
+            stopwords = _named_stop_list(found.code if stopwords == 'auto' else stopwords)
+        normalise = TOKENISERS[version](self.language, self.segmented, frozenset()).normalise
+        self.stopwords = frozenset(map(normalise, () if stopwords is None else stopwords))
+
+    @property
+    def is_english(self) -> bool:
+        """Whether English resources, such as WordNet, apply to the text."""
+        english_stemmer = self.stemmer is None or re.search(
+            '^porter|:porter|english|krovetz|Porter|English', self.stemmer
+        )
+        return self.language == 'en' or (self.language is None and bool(english_stemmer))
+
+    @functools.cached_property
+    def tokeniser(self) -> FirstTokeniser:
+        """The rules of this version for cutting text into tokens."""
+        return TOKENISERS[self.version](self.language, self.segmented, self.stopwords)
+
+    def normalise(self, text: str) -> str:
+        """``text`` in lower case, with one spelling for each character."""
+        return self.tokeniser.normalise(text)
+
+    def pieces(self, text: str) -> list[str]:
+        """The tokens of ``text``, in order: its words, and the marks that end its sentences.
+
+        Words are in lower case, except those that only look like stop words, as the letter in "vitamin A" does.
+        """
+        return self.tokeniser.tokens(text)
+
+    def words(self, text: str) -> list[str]:
+        """The words of ``text`` that are indexed, unstemmed."""
+        return [token for token in self.pieces(text) if self.keeps(token)]
+
+    def terms(self, text: str) -> list[str]:
+        """The terms of ``text``, in order."""
+        return self.stem(self.words(text))
+
+    def keeps(self, piece: str = '', *, token: str = '') -> bool:
+        """Whether one of the :meth:`pieces` of a text becomes a term. ``token`` is another name for ``piece``."""
+        piece = piece or token
+        return piece[:1].isalnum() and len(piece) <= MAX_WORD_LENGTH and piece not in self.stopwords
+
+    def stem(self, words: Sequence[str]) -> list[str]:
+        """The term of each word."""
+        if self.version == 1:
+            return run_stemmer(self.stemmer, words)
+        # Accents go before stemming, so that a word has one term whether or not they were typed.
+        folded = [fold(word, self.language) or word for word in words]
+        stems = run_stemmer(self.stemmer, with_accented_endings(folded, self.stemmer))
+        return [stem if stem.isascii() else fold(stem, self.language) or stem for stem in stems]
+
+    def unstem(self, stem: str) -> str:
+        """A word whose stem is ``stem``, so that an engine which stems it again finds the same term.
+
+        >>> Analyser().unstem('univers')
+        'universe'
+        """
+        for word in (stem + ending for ending in _ENDINGS):
+            if word not in self.stopwords and self.stem([word]) == [stem]:
+                return word
+        return stem
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make an equal analyser, in a form fit for JSON."""
+        stopwords = sorted(self.stopwords)
+        return {'version': self.version, 'language': self.language, 'stemmer': self.stemmer, 'stopwords': stopwords}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Analyser) and self.settings() == other.settings()
+
+    def __hash__(self) -> int:
+        return hash((self.version, self.language, self.stemmer, self.stopwords))
+
+    def __repr__(self) -> str:
+        language = f'language={self.language!r}, ' if self.language else ''
+        version = '' if self.version == LATEST_VERSION else f', version={self.version}'
+        return f'Analyser({language}stemmer={self.stemmer!r}, stopwords=<{len(self.stopwords)} words>{version})'

@@ -1,0 +1,135 @@
+"""What each language needs: its Snowball stemmer, its stop list, and whether its words are set apart by spaces.
+
+Noticing that text is plainly not English, so that the user can be told which language to name.
+"""
+
+import functools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from importlib import resources
+from typing import NamedTuple
+
+import Stemmer
+
+from pyterrier_kernels.errors import InputError
+
+_SNOWBALL = (
+    'ar arabic ca catalan cs czech da danish de german el greek en english eo esperanto es spanish et estonian '
+    'eu basque fa persian fi finnish fr french ga irish hi hindi hu hungarian hy armenian id indonesian it italian '
+    'lt lithuanian ne nepali nl dutch no norwegian pl polish pt portuguese ro romanian ru russian sr serbian '
+    'st sesotho sv swedish ta tamil tr turkish yi yiddish'
+)
+_STEMMERS = dict(re.findall(r'(\w+) (\w+)', _SNOWBALL))
+_SEGMENTED = {'ja': 'japanese', 'ko': 'korean', 'th': 'thai', 'zh': 'chinese'}
+_ALIASES = {name: code for code, name in (_STEMMERS | _SEGMENTED).items()} | {'nb': 'no', 'nn': 'no'}
+
+SAMPLE_DOCUMENTS = 200
+
+_SAMPLE_CHARACTERS = 300  # of each document
+_LEAST_LETTERS = 30
+_LEAST_STOP_WORDS = 10
+_WORD = re.compile(r'[^\W\d_]{2,}')
+# The first word of a letter's Unicode name, and the likeliest language for it.
+_SCRIPTS = {
+    'ARABIC': 'ar',
+    'ARMENIAN': 'hy',
+    'BENGALI': 'bn',
+    'CJK': 'zh',
+    'CYRILLIC': 'ru',
+    'DEVANAGARI': 'hi',
+    'GREEK': 'el',
+    'GUJARATI': 'gu',
+    'HANGUL': 'ko',
+    'HEBREW': 'he',
+    'HIRAGANA': 'ja',
+    'KATAKANA': 'ja',
+    'TAMIL': 'ta',
+    'THAI': 'th',
+}
+
+
+class Language(NamedTuple):
+    """A language's ISO 639-1 code, its stemmer, and whether its text is cut into overlapping pairs of characters."""
+
+    code: str
+    stemmer: str | None
+    segmented: bool
+
+
+def language_codes() -> list[str]:
+    """Every language that has a stemmer, a stop list or a segmentation."""
+    return sorted({*_STEMMERS, *_SEGMENTED, *stop_lists()})
+
+
+def find_language(name: object) -> Language:
+    """The language with a code such as ``'de'`` or ``'pt-BR'``, or with an English name.
+
+    >>> find_language('German'), find_language('zh_CN').segmented
+    (Language(code='de', stemmer='german', segmented=False), True)
+    """
+    plain = re.split('[-_]', name.strip().lower())[0] if isinstance(name, str) else ''
+    code = _ALIASES.get(plain, plain)
+    if code not in language_codes():
+        raise InputError(f'Unknown language {name!r}. Use one of these ISO 639-1 codes: {", ".join(language_codes())}.')
+    stemmer = 'porter' if code == 'en' else _STEMMERS.get(code)
+    if stemmer is not None and stemmer not in Stemmer.algorithms():
+        raise InputError(f'This release of PyStemmer has no {stemmer} stemmer. Run: pip install --upgrade PyStemmer')
+    return Language(code, stemmer, code in _SEGMENTED)
+
+
+@functools.cache
+def stop_lists() -> dict[str, frozenset[str]]:
+    """The stop words of each language that has any."""
+    text = resources.files(__package__).joinpath('stopwords.txt').read_text('utf-8')
+    return {code: frozenset(words.split()) for code, words in re.findall(r'^\[(\w+)\]([^[]*)', text, re.MULTILINE)}
+
+
+def stop_list(code: str) -> frozenset[str]:
+    """A language's stop words. Nepali, Serbian, Tamil and Yiddish have none."""
+    return stop_lists().get(code, frozenset())
+
+
+class Guess(NamedTuple):
+    """The likeliest language, if there is one, and whether the text is in the Latin alphabet."""
+
+    code: str | None
+    latin: bool
+
+    def advice(self) -> str:
+        """What to tell a user who named no language."""
+        code = self.code or 'CODE'
+        return (
+            f"The text is not English, but no language was given. Pass language='{code}' (--language {code}), "
+            "with the ISO 639-1 code of its language, or 'en' to analyse it as English all the same."
+        )
+
+
+def guess_other_language(texts: Iterable[str]) -> Guess | None:
+    """A guess at the language of some texts, or ``None`` unless they are plainly not English."""
+    sample = ' '.join(text[:_SAMPLE_CHARACTERS] for text in texts).lower()
+    scripts: Counter[str] = Counter()
+    for letter, count in Counter(sample).items():
+        if letter.isalpha():
+            scripts[unicodedata.name(letter, '?').split()[0]] += count
+    foreign = scripts.total() - scripts.pop('LATIN', 0)
+    words = Counter(_WORD.findall(sample))
+    if foreign > max(_LEAST_LETTERS, sum(map(str.isalpha, sample)) / 2):
+        script = 'HIRAGANA' if scripts['HIRAGANA'] > foreign / 10 else scripts.most_common(1)[0][0]
+        shared = script in ('ARABIC', 'CYRILLIC', 'DEVANAGARI')
+        own_words = Counter({word: count for word, count in words.items() if not word.isascii()})
+        code, found = _most_stop_words(own_words) if shared else (None, 0)
+        return Guess(code if found >= _LEAST_STOP_WORDS else _SCRIPTS.get(script), latin=False)
+    code, found = _most_stop_words(words)
+    english = sum(words[word] for word in stop_list('en'))
+    distinct = len(stop_list(code) & words.keys())  # a name or a unit may be spelt like one of them
+    plain = found > max(3 * english, words.total() / 6) and distinct >= _LEAST_STOP_WORDS
+    return Guess(code, latin=True) if plain else None
+
+
+def _most_stop_words(words: Counter[str]) -> tuple[str, int]:
+    others = sorted(stop_lists().keys() - {'en'})
+    found = {code: sum(words[word] for word in stop_list(code) & words.keys()) for code in others}
+    best = max(found, key=found.__getitem__)
+    return best, found[best]

@@ -1,0 +1,116 @@
+"""Terrier's term pipelines, run in Java: its stemmers are older than PyStemmer's, and give other stems.
+
+Running a stemmer by its name: one of Snowball's, or that of the engine which an index was imported from.
+"""
+
+import functools
+import importlib.metadata
+import re
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import pyterrier as pt
+import Stemmer
+
+from pyterrier_kernels._utils.checks import require
+from pyterrier_kernels.errors import InputError
+
+#: An analyser's stemmer that starts so names the stages of a term pipeline.
+STEMMER_PREFIX = 'terrier:'
+
+_USUAL_STAGES = 'Stopwords,PorterStemmer'
+_LOCK = threading.Lock()  # a pipeline keeps the term that it is working on
+
+_VOWEL_THEN_CONSONANT = re.compile(r'(?:[aeiou]|[^aeiou]y)[^aeiou]')
+
+
+def index_property(java_index: Any, name: str, default: str = '') -> str:
+    """One of the settings that an index records. An index in memory records none."""
+    from jnius import JavaException  # importing it starts Java, which is running by now
+
+    try:
+        return pt.java.cast('org.terrier.structures.PropertiesIndex', java_index).getIndexProperty(name, default)
+    except JavaException:
+        return default
+
+
+def analysis_of(java_index: Any) -> tuple[str, frozenset[str]]:
+    """The stages of an index's term pipeline that change a term, and the words that the others stop."""
+    stages = [stage.strip() for stage in index_property(java_index, 'termpipelines', _USUAL_STAGES).split(',')]
+    changing, stopped = [], set()
+    for stage in stages:
+        if stage.rpartition('.')[2] == 'Stopwords':
+            stopped.update(pt.java.autoclass('org.terrier.terms.Stopwords')(None).stopWords.toArray())
+        elif 'PyTerrierCustomStopwordList' in stage:
+            listed = re.split(r'(?<!\\),', index_property(java_index, 'pyterrier.stopwords'))
+            stopped.update(word.replace('\\,', ',') for word in listed if word)
+        elif stage not in ('', 'NoOp'):
+            changing.append(stage.removeprefix('org.terrier.terms.'))
+    return ','.join(changing), frozenset(stopped)
+
+
+@functools.cache
+def _pipeline(stages: str) -> Any:
+    require('jnius_config', extra='java', purpose=f"An index imported with Terrier's {stages}")
+    return pt.java.autoclass('org.terrier.terms.BaseTermPipelineAccessor')(*stages.split(','))
+
+
+def stem_with(stages: str, words: Sequence[str]) -> list[str]:
+    """Each word after the ``stages``, or empty if they drop it."""
+    if not stages:
+        return list(words)
+    with _LOCK:
+        return [_pipeline(stages).pipelineTerm(word) or '' for word in words]
+
+
+def _pisa_stems(name: str, words: Sequence[str]) -> list[str]:
+    pisa = require('pyterrier_pisa', extra='pisa', purpose=f"An index imported with PISA's {name} stemmer")
+    return [''.join(pisa.tokenize(word, name)) if word.isascii() and word.isalnum() else word for word in words]
+
+
+# An engine's stemmer is named as in 'pisa:krovetz'. Each engine has its own release of Snowball, with other stems.
+_ENGINES = {'terrier': stem_with, 'pisa': _pisa_stems}
+
+
+def check_stemmer(name: object) -> None:
+    """Refuse a name that is no stemmer's."""
+    engine, colon, _ = str(name).partition(':')
+    if name not in (None, *Stemmer.algorithms()) and not (colon and engine in _ENGINES):
+        raise InputError(f'Unknown stemmer {name!r}. Use None or one of: {", ".join(Stemmer.algorithms())}.')
+
+
+def run_stemmer(name: str | None, words: Sequence[str]) -> list[str]:
+    """The stem of each lower-case word. A word that the stemmer leaves nothing of stays as it is."""
+    if name is None:
+        return list(words)
+    engine, colon, own_name = name.partition(':')
+    if colon:
+        stems = _ENGINES[engine](own_name, words)
+    else:
+        stemmer = Stemmer.Stemmer(name, 0)  # cheap to make, and not safe to share between threads
+        stems = stemmer.stemWords(words)
+    if name == 'porter':
+        stems = [_amend_porter(word, stem, stemmer) for word, stem in zip(words, stems, strict=True)]
+    return [stem or word for word, stem in zip(words, stems, strict=True)]
+
+
+def _amend_porter(word: str, stem: str, stemmer: Any) -> str:
+    """Porter's later changes to his 1980 algorithm, which Terrier and Lucene have and Snowball has not."""
+    if len(word) <= 2:
+        return word
+    if stem[-1:] != 'i':
+        return stem
+    if stem.endswith('logi') and _VOWEL_THEN_CONSONANT.search(stem[:-4]):
+        return stem[:-1]
+    if stem.endswith('bli') and _VOWEL_THEN_CONSONANT.search(stem[:-3]):
+        return stemmer.stemWord(stem[:-1] + 'e')
+    return stem
+
+
+@functools.cache
+def stemmer_release(name: str | None) -> str | None:
+    """The release of PyStemmer, if the stemmer is one that changes with it. Porter's is frozen."""
+    if name is None or name == 'porter' or ':' in name:
+        return None
+    return f'PyStemmer {importlib.metadata.version("PyStemmer")}'

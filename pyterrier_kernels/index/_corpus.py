@@ -1,0 +1,259 @@
+"""One build of an index, opened: what the methods read.
+
+How much each of a query's terms should count, judged by how it is spread over the collection.
+"""
+
+import itertools
+import threading
+import warnings
+import zlib
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from pyterrier_kernels._utils import storage as derived
+from pyterrier_kernels._utils.storage import Arrays, ArrayWriter, digest, read_arrays, unpack_strings
+from pyterrier_kernels.errors import IndexFormatError, InputError, KernelsWarning
+from pyterrier_kernels.index._analysis.analyser import Analyser
+from pyterrier_kernels.index._analysis.stemmers import stemmer_release
+from pyterrier_kernels.index._layout import damaged, decode_docnos, find_docnos, read_metadata, read_texts
+from pyterrier_kernels.index._tokens import TokenStream
+
+Value = TypeVar('Value')
+
+# Up to these sizes, it costs little to keep every docno as a string, and to keep them in a dict.
+_DECODED_DOCNOS, _HASHED_DOCNOS = 500_000, 150_000
+# Formats 1 and 2 do not record their stemmer's release, so this many words are stemmed again whenever one is opened.
+_CHECKED_WORDS = 50_000
+
+# A rare term's burstiness is drawn towards the collection's, as if by this many documents. On large collections it
+# makes no measurable difference, but on a small one a single repeated word would take over the query.
+_PRIOR_DOCUMENTS = 15
+_STRENGTH = 2.0  # in a long query, a usual term counts e ** 0.8 times an aside. From 1.8 to 2.3 all methods do as well
+_HALF_STRENGTH_TERMS = 5  # a short query has few asides, and full strength there costs LaP half a point
+# A term's weight falls from 1 to next to nothing as it spreads from one of these shares of the documents to the other.
+_COMMON, _EVERYWHERE, _LEAST = 0.4, 0.6, 0.02
+
+
+class Corpus:
+    """The documents and lexicon of an index. It never changes, even if the index is rebuilt while it is in use.
+
+    Attributes:
+        build_id: a digest of the content and settings.
+        source: ``'text'`` if the terms were made from text, or else the engine that made them.
+        imported_from: ``'terrier'``, ``'pisa'`` or ``'anserini'``, or ``None`` if the index is not an import.
+        has_order: whether each document's terms are in the order of its words.
+        stream: every document's term ids.
+        document_frequency: for each term id, the number of documents that hold it.
+        collection_frequency: for each term id, the number of its occurrences.
+    """
+
+    def __init__(self, path: Path):
+        metadata = read_metadata(path)
+        self.path = path
+        self.build_id: str = metadata['build']
+        self.source: str = metadata['source']
+        self.imported_from: str | None = metadata.get('imported_from', None if self.has_text else self.source)
+        self.has_order: bool = metadata.get('in_order', self.has_text)
+        self.fields: list[str] = metadata['fields']
+        self.analyser = Analyser(**metadata['analyser'])
+        try:
+            self._arrays = arrays = read_arrays(path / self.build_id)
+        except IndexFormatError as error:
+            raise damaged(path, error) from error
+        self.document_frequency = arrays['document_frequency']
+        self.collection_frequency = arrays['collection_frequency']
+        self.num_documents = len(arrays['docnos'])
+        self.num_terms = len(self.document_frequency)
+        self.num_tokens = len(arrays['tokens'])
+        self.stream = TokenStream(arrays['tokens'], arrays['offsets'], arrays['sentence_ends'], self.num_terms)
+        self._memory: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, Any] = {}
+        self._of_thread = threading.local()
+        if (release := stemmer_release(self.analyser.stemmer)) and release != metadata.get('stemmer_release'):
+            self._check_stems(metadata.get('stemmer_release', 'an earlier release'), release)
+
+    def _check_stems(self, built_with: str, installed: str) -> None:
+        """Warn if the stemmer now gives a word of the documents another term than it has in the index."""
+        if 'vocabulary' in self._arrays:
+            words, ids = unpack_strings(self._arrays['vocabulary']), self._arrays['vocabulary_terms'].tolist()
+        elif self.has_text:
+            ids = np.argsort(-self.collection_frequency)[:_CHECKED_WORDS].tolist()
+            words = [self.words[term_id] for term_id in ids]
+        else:
+            return
+        found = zip(words, self.analyser.stem(words), ids, strict=True)
+        if changed := [word for word, term, term_id in found if term != self.terms[term_id]]:
+            warnings.warn(
+                f'The index at {self.path} was stemmed by {built_with}, and {installed} gives other stems for '
+                f'{len(changed):,} of its words, such as {changed[0]!r}. A search for those misses documents. '
+                'Rebuild it: index.index(index.get_corpus_iter(), overwrite=True).',
+                KernelsWarning,
+                stacklevel=4,
+            )
+
+    @property
+    def has_text(self) -> bool:
+        """Whether the text is stored. An import from an index that has none holds only each document's terms."""
+        return self.source == 'text'
+
+    def require_text(self, purpose: str, needs: str = 'the text of the documents') -> None:
+        """Refuse ``purpose`` on an import that has no text."""
+        if not self.has_text:
+            raise InputError(
+                f'{purpose} needs {needs}, which an index imported from {self.source} lacks. '
+                'Build one from the documents with KernelIndex(path).index(documents), and pass that.'
+            )
+
+    @cached_property
+    def terms(self) -> list[str]:
+        """The stem of each term id."""
+        return unpack_strings(self._arrays['terms'])
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The commonest word of each term id. An engine that stems it finds the term; a stem may not survive that."""
+        return unpack_strings(self._arrays['words'])
+
+    @cached_property
+    def idf(self) -> np.ndarray:
+        """For each term id, BM25's inverse document frequency in the form that is always positive."""
+        return np.log1p((self.num_documents - self.document_frequency + 0.5) / (self.document_frequency + 0.5))
+
+    @cached_property
+    def _term_ids(self) -> dict[str, int]:
+        return dict(zip(self.terms, range(self.num_terms), strict=True))
+
+    def term_ids(self, terms: Iterable[str]) -> np.ndarray:
+        """The id of each stem, or -1."""
+        return np.array([self._term_ids.get(term, -1) for term in terms], np.int32)
+
+    def encode(self, text: str) -> np.ndarray:
+        """The term ids of a text, in order, without the words that the index lacks."""
+        ids = self.term_ids(self.analyser.terms(text))
+        return ids[ids >= 0]
+
+    def docids(self, docnos: Iterable[str]) -> np.ndarray:
+        """The position of each document in this index, or -1."""
+        if self.num_documents <= _HASHED_DOCNOS:
+            positions = self.remember(
+                'docids', lambda: dict(zip(self.docnos(slice(None)), itertools.count(), strict=False))
+            )
+            return np.fromiter(map(positions.get, docnos, itertools.repeat(-1)), np.int64)
+        return find_docnos(self._arrays['docnos'], self._arrays['docno_order'], docnos)
+
+    def docnos(self, docids: np.ndarray | slice) -> list[str]:
+        """The name of the document at each position."""
+        return decode_docnos(self._arrays['docnos'][docids])
+
+    def docno_array(self, docids: np.ndarray) -> np.ndarray:
+        """:meth:`docnos` as an array. A small index keeps them all decoded, which is much quicker."""
+        if self.num_documents <= _DECODED_DOCNOS:
+            return self.remember('docnos', lambda: np.array(decode_docnos(self._arrays['docnos']), object))[docids]
+        return np.array(self.docnos(docids), object)
+
+    def missing_document(self, docno: str, remedy: str) -> InputError:
+        """The error for a docno that this index lacks."""
+        return InputError(f'Document {docno!r} is not in the index at {self.path}. {remedy}')
+
+    def field_texts(self, docids: np.ndarray) -> list[list[str]]:
+        """For each document, the text of each of :attr:`fields`."""
+        self.require_text('Loading text')
+        try:
+            texts = read_texts(self._arrays, docids)
+        except zlib.error as error:
+            raise damaged(self.path, 'its stored text does not decompress') from error
+        # A document has no entry for a field that first came after it.
+        return [fields + [''] * (len(self.fields) - len(fields)) for fields in texts]
+
+    def texts(self, docids: np.ndarray) -> list[str]:
+        """The text of each document, with a blank line between its fields."""
+        return ['\n\n'.join(filter(None, fields)) for fields in self.field_texts(docids)]
+
+    def scratch(self) -> np.ndarray:
+        """This thread's table with a zero for each term. Whoever writes to it must clear what they wrote."""
+        if not hasattr(self._of_thread, 'table'):
+            self._of_thread.table = np.zeros(self.num_terms, np.int32)
+        return self._of_thread.table
+
+    def remember(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """The object kept in memory under ``key``, made once even if several threads ask."""
+        if key not in self._memory:
+            with self._locks.setdefault(key, threading.RLock()):
+                if key not in self._memory:
+                    self._memory[key] = make()
+        return self._memory[key]
+
+    def remember_latest(self, name: str, key: Hashable, make: Callable[[], Value]) -> Value:
+        """:meth:`remember` for what is large and quick to make: only the value for the latest ``key`` is kept."""
+        latest = self._memory.get(name)
+        if latest is None or latest[0] != key:
+            latest = self._memory[name] = (key, make())
+        return latest[1]
+
+    def derive(self, name: str, parameters: Mapping[str, Any], fill: Callable[[ArrayWriter], None]) -> Arrays:
+        """The arrays that ``fill`` writes, computed once and stored.
+
+        ``parameters`` must hold everything that the result depends on, a revision number of the algorithm included.
+        """
+        key = f'{name}-{digest(parameters)}'
+        return self.remember(key, lambda: derived.load_or_derive(self.path / self.build_id, key, fill))
+
+    def derived(self, name: str, parameters: Mapping[str, Any]) -> Arrays | None:
+        """What :meth:`derive` would return, if that needs no computing. The disk is asked only once."""
+        key = f'{name}-{digest(parameters)}'
+        return self._memory.get(key) or self.remember(
+            ('stored', key), lambda: derived.load(self.path / self.build_id, key)
+        )
+
+
+class CorpusSource(Protocol):
+    """What a transformer needs of a ``KernelIndex``."""
+
+    def corpus(self) -> Corpus:
+        """The documents and lexicon as they are now."""
+
+
+def burstiness(corpus: Corpus) -> np.ndarray:
+    """For each term id, how far it gathers in fewer documents than chance would put it in, which a subject does.
+
+    Every word recurs in long documents, so this is on the scale of the collection's usual term, which has about 0.4.
+    Characters and their pairs recur as parts of different words, which says nothing, so they have none.
+    """
+
+    def make() -> np.ndarray:
+        if corpus.analyser.segmented:
+            return np.zeros(corpus.num_terms)
+        size, frequency = corpus.num_documents, corpus.document_frequency
+        by_chance = -size * np.expm1(-corpus.collection_frequency / size)
+        usual = (frequency >= 3) & (frequency <= max(0.05 * size, 10))
+        prior = max(by_chance[usual].sum() / max(frequency[usual].sum(), 1), 1.0)
+        gathering = (by_chance + _PRIOR_DOCUMENTS * prior) / (frequency + _PRIOR_DOCUMENTS)
+        return 0.4 * np.log(np.maximum(gathering, 1)) / (np.log(prior) + 0.1)
+
+    return corpus.remember('burstiness', make)
+
+
+def distinctiveness(corpus: Corpus) -> np.ndarray:
+    """For each term id, 1 unless it is in about half of the documents, where Terrier's idf turns negative."""
+
+    def make() -> np.ndarray:
+        shares = corpus.document_frequency / (corpus.num_documents + _PRIOR_DOCUMENTS)
+        return np.clip((_EVERYWHERE - shares) / (_EVERYWHERE - _COMMON), _LEAST, 1)
+
+    return corpus.remember('distinctiveness', make)
+
+
+def importance(corpus: Corpus, ids: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """New weights for a query's terms, which sum to one and favour the bursty ones.
+
+    The longer a query is, the more of its words are asides, and the nearer it comes to the full strength.
+    """
+    if len(ids) == 0:
+        return weights
+    exponents = _STRENGTH * (len(ids) - 1) / (len(ids) - 1 + _HALF_STRENGTH_TERMS) * burstiness(corpus)[ids]
+    raised = weights * np.exp(np.minimum(exponents, 10))
+    return raised / raised.sum()

@@ -1,0 +1,286 @@
+"""The index that users hold: a path, with the means to build, import and read what is there."""
+
+import os
+import warnings
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyterrier as pt
+from more_itertools import spy
+
+from pyterrier_kernels._utils.introspection import is_from_ir_datasets
+from pyterrier_kernels._utils.shards import progress
+from pyterrier_kernels._utils.storage import cache_folder
+from pyterrier_kernels.errors import IndexFormatError, InputError, KernelsWarning, MissingFileError
+from pyterrier_kernels.index import _layout as layout
+from pyterrier_kernels.index._analysis.analyser import Analyser
+from pyterrier_kernels.index._analysis.languages import SAMPLE_DOCUMENTS, guess_other_language
+from pyterrier_kernels.index._analysis.stemmers import stemmer_release
+from pyterrier_kernels.index._build import Shard, bag_shards, text_shards, write_shards
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._documents import (
+    DocumentFlaws,
+    Documents,
+    OnFlaw,
+    StoredDocument,
+    Texts,
+    check_documents,
+    records,
+)
+from pyterrier_kernels.index._imports import EngineIndex, StoredText, recognise
+
+if TYPE_CHECKING:
+    from pyterrier_kernels.index.bm25 import BM25
+
+# Handles on one index share its arrays and everything derived from them.
+_OPEN: 'weakref.WeakValueDictionary[tuple[Any, ...], Corpus]' = weakref.WeakValueDictionary()
+
+
+class KernelIndex(pt.Artifact):
+    """A memory-mapped forward index: each document's terms in order, its text, and the lexicon.
+
+    It gives this package's transformers what they need to know about documents and terms. Search it with
+    :meth:`bm25`, or keep it beside another engine's index, whose results are matched to it by ``docno``.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     index = KernelIndex(folder).index([{'docno': 'd1', 'text': 'Maps and mapping'}])
+    ...     len(index), index.corpus().terms
+    (1, ['map'])
+    """
+
+    ARTIFACT_TYPE = layout.ARTIFACT['type']
+    ARTIFACT_FORMAT = layout.ARTIFACT['format']
+    ARTIFACT_PACKAGE_HINT = layout.ARTIFACT['package_hint']
+
+    path: Path
+
+    def __init__(self, path: str | os.PathLike[str]):
+        super().__init__(Path(path).expanduser().absolute())
+        self._corpus: Corpus | None = None
+
+    def built(self) -> bool:
+        """Whether a finished build is at the path."""
+        return (self.path / layout.METADATA).is_file()
+
+    def index(
+        self,
+        documents: Documents,
+        *,
+        fields: Sequence[str] | str | None = None,
+        language: str | None = None,
+        analyser: Analyser | None = None,
+        on_flaw: OnFlaw | None = None,
+        overwrite: bool = False,
+        n_jobs: int | None = None,
+    ) -> 'KernelIndex':
+        """Build the index in one streaming pass, and return it. An earlier index stays whole until this one is.
+
+        Args:
+            documents: dicts, or a DataFrame, with ``docno`` and text fields.
+            fields: the fields to index and store. By default, whichever of ``title``, ``text``, ``abstract``,
+                ``body`` and ``contents`` any document has.
+            language: an ISO 639-1 code, which chooses the analysis. By default the text is analysed as English,
+                and documents from :meth:`get_corpus_iter` keep the fields and the analysis of their index.
+            analyser: an :class:`Analyser`, in place of ``language``.
+            on_flaw: ``'error'``, or ``'warn'`` to keep the first document of a repeated docno and the start of an
+                oversized one, and warn with a count. By default a dataset's ``get_corpus_iter()`` warns.
+            overwrite: whether to replace an index that is already there.
+            n_jobs: joblib workers. The bytes written do not depend on it.
+        """
+        if on_flaw not in (None, 'error', 'warn'):
+            raise InputError(f"on_flaw is {on_flaw!r}. Use 'error' or 'warn'.")
+        if language is not None and analyser is not None and analyser.language != Analyser(language=language).language:
+            raise InputError('Both language and analyser are given. Give one: Analyser(language=...) takes it too.')
+        lenient = on_flaw == 'warn' or (on_flaw is None and is_from_ir_datasets(documents))
+        head, documents = spy(records(documents))
+        if head and isinstance(head[0], StoredDocument):
+            if fields is None and head[0].keys() == {'docno', *head[0].fields}:
+                fields = head[0].fields
+            if language is None and analyser is None:
+                analyser = head[0].analyser
+        fields, texts = check_documents(documents, fields, DocumentFlaws() if lenient else None)
+        if language is None and analyser is None:
+            texts = _checked_for_english(texts)
+        analyser = analyser or Analyser(language=language)
+        return self._publish(text_shards(analyser, texts, n_jobs), analyser, overwrite, source='text', fields=fields)
+
+    def _publish(self, shards: Iterator[Shard], analyser: Analyser, overwrite: bool, **settings: Any) -> 'KernelIndex':
+        settings |= {'analyser': analyser.settings(), 'stemmer_release': stemmer_release(analyser.stemmer)}
+        layout.publish(self.path, settings, lambda writer: write_shards(writer, shards, analyser), overwrite=overwrite)
+        return self
+
+    def indexer(
+        self,
+        *,
+        fields: Sequence[str] | str | None = None,
+        language: str | None = None,
+        analyser: Analyser | None = None,
+        on_flaw: OnFlaw | None = None,
+        overwrite: bool = False,
+        n_jobs: int | None = None,
+    ) -> pt.Indexer:
+        """:meth:`index` as the last stage of an indexing pipeline."""
+        return KernelIndexer(self, fields, analyser, overwrite, n_jobs, language, on_flaw)
+
+    def import_index(self, source: Any, *, overwrite: bool = False) -> 'KernelIndex':
+        """Build the index from a Terrier, PISA or Anserini index, or the path of one, and return it.
+
+        The import has the documents' text if the source stores it. Otherwise it has each document's terms, which are
+        in order if the source is a Terrier index with positions.
+        """
+        engine_index = source if isinstance(source, EngineIndex) else recognise(source)
+        if engine_index is None:
+            raise InputError(
+                f'{source!r} is not a built Terrier or PISA index, nor one of Anserini. Pass one, or its path.'
+            )
+        engine, contents = engine_index.engine, engine_index.read()
+        shown: Iterable[Any] = progress(contents.documents, f'Importing from {engine}', total=contents.size)
+        documents = DocumentFlaws().first_of_each(shown)
+        if isinstance(contents, StoredText):
+            shards = text_shards(contents.analyser, documents, None, len(contents.fields))
+            settings: dict[str, Any] = {'source': 'text', 'fields': contents.fields}
+        else:
+            shards, settings = bag_shards(documents), {'source': engine, 'fields': [], 'in_order': contents.in_order}
+        return self._publish(shards, contents.analyser, overwrite, imported_from=engine, **settings)
+
+    @classmethod
+    def coerce(cls, index: Any) -> 'KernelIndex':
+        """A ``KernelIndex`` from one, from a path, or from another engine's index, which is imported once."""
+        if isinstance(index, KernelIndex):
+            return index
+        engine_index = recognise(index)
+        if engine_index is not None:
+            imported = cls(cache_folder() / 'imports' / engine_index.fingerprint())
+            return imported if opens(imported) else imported.import_index(engine_index, overwrite=True)
+        if not isinstance(index, str | os.PathLike):
+            raise InputError(
+                f'Cannot use {type(index).__name__} as an index. '
+                'Pass a KernelIndex, a built Terrier, PISA or Anserini index, or the path of one.'
+            )
+        opened = cls(index)
+        opened.corpus()
+        return opened
+
+    def corpus(self) -> Corpus:
+        """The documents and lexicon as they are now: after a rebuild, those of the new build."""
+        while True:
+            stamp = self._stamp()
+            try:
+                self._corpus = corpus = _OPEN.get(stamp) or _OPEN.setdefault(stamp, Corpus(self.path))
+            except IndexFormatError:
+                if self._stamp() == stamp:  # or a new build replaced the files while they were being opened
+                    raise
+            else:
+                return corpus
+
+    def _stamp(self) -> tuple[Any, ...]:
+        """Changes whenever a build is published."""
+        try:
+            metadata = self.path / layout.METADATA
+            return self.path, metadata.stat().st_mtime_ns, metadata.read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return (self.path,)
+
+    def bm25(
+        self, k1: float = 1.2, b: float = 0.75, num_results: int = 1000, *, threads: int = 1, verbose: bool = False
+    ) -> 'BM25':
+        """The built-in retriever, which needs no other engine. Its postings are derived on first use."""
+        from pyterrier_kernels.index.bm25 import BM25  # a stage, and stages import this module
+
+        return BM25(self, k1=k1, b=b, num_results=num_results, threads=threads, verbose=verbose)
+
+    def text_loader(self, fields: Sequence[str] | str = '*', *, verbose: bool = False) -> pt.Transformer:
+        """A transformer that adds stored fields to a frame with ``docno``; ``pt.text.get_text(index)`` calls this."""
+        from pyterrier_kernels.index._text_loader import TextLoader  # a stage, and stages import this module
+
+        corpus = self.corpus()
+        corpus.require_text('text_loader')
+        return TextLoader(self, corpus.fields if fields == '*' else fields, verbose=verbose)
+
+    def get_corpus_iter(self) -> Iterator[dict[str, str]]:
+        """Every document, with its ``docno`` and stored fields."""
+        corpus = self.corpus()
+        for start in range(0, corpus.num_documents, 1000):
+            docids = np.arange(start, min(start + 1000, corpus.num_documents))
+            for docno, texts in zip(corpus.docnos(docids), corpus.field_texts(docids), strict=True):
+                yield StoredDocument.of(docno, corpus.fields, texts, corpus.analyser)
+
+    def _package_files(self) -> Iterator[tuple[str, Any]]:
+        """What ``build_package`` and ``to_hf`` pack: the index, without what is derived from it and without locks."""
+        build = self.path / self.corpus().build_id
+        for file in [self.path / layout.METADATA, *sorted(build.iterdir())]:
+            if file.is_file() and not file.name.startswith('.'):
+                yield file.relative_to(self.path).as_posix(), str(file)
+
+    def __len__(self) -> int:
+        return self.corpus().num_documents
+
+    def __bool__(self) -> bool:
+        return True  # or `if index:` would open it
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, KernelIndex) and self.path == other.path
+
+    def __hash__(self) -> int:
+        return hash(self.path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path,)
+
+    def __repr__(self) -> str:
+        return f'KernelIndex({str(self.path)!r})'
+
+
+def _checked_for_english(texts: Iterator[Texts]) -> Iterator[Texts]:
+    sample, texts = spy(texts, SAMPLE_DOCUMENTS)
+    if guess := guess_other_language(max(fields, key=len) for _, fields in sample):
+        warnings.warn(guess.advice(), KernelsWarning, stacklevel=3)
+    return texts
+
+
+def opens(index: KernelIndex) -> bool:
+    """Whether an index in the cache is there and whole. If it is not, it can be built again."""
+    try:
+        index.corpus()
+    except (MissingFileError, IndexFormatError):
+        return False
+    return True
+
+
+class KernelIndexer(pt.Indexer):
+    """Builds a :class:`KernelIndex` from the documents that a pipeline gives it."""
+
+    def __init__(
+        self,
+        target: KernelIndex,
+        fields: Sequence[str] | str | None,
+        analyser: Analyser | None,
+        overwrite: bool,
+        n_jobs: int | None,
+        language: str | None = None,
+        on_flaw: OnFlaw | None = None,
+    ):
+        self.target = target
+        self.fields = fields
+        self.analyser = analyser
+        self.overwrite = overwrite
+        self.n_jobs = n_jobs
+        self.language = language
+        self.on_flaw = on_flaw
+        self.schematic = {'label': 'KernelIndexer', 'help_url': None}
+
+    def index_inputs(self) -> list[list[str]]:
+        """The keys that each document needs."""
+        return [['docno', *([self.fields] if isinstance(self.fields, str) else self.fields or ['text'])]]
+
+    def index(self, iter: Documents, **kwargs: Any) -> KernelIndex:
+        """Build the index, and return it."""
+        names = ('fields', 'language', 'analyser', 'on_flaw', 'overwrite', 'n_jobs')
+        return self.target.index(iter, **{name: getattr(self, name) for name in names}, **kwargs)
+
+    def __repr__(self) -> str:
+        return f'{self.target!r}.indexer(fields={self.fields!r})'

@@ -1,0 +1,185 @@
+"""The folder of an index: its metadata, its format version, and how one build replaces another.
+
+Document names as a fixed-width array, searched in place so that opening an index loads nothing.
+
+Documents' text, in compressed blocks that are small enough to unpack for one document.
+"""
+
+import filecmp
+import itertools
+import json
+import re
+import shutil
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from pyterrier_kernels._utils.storage import (
+    TEMPORARY_PREFIX,
+    Arrays,
+    ArrayWriter,
+    digest,
+    remove_leftovers,
+    temporary_folder,
+    write_text,
+)
+from pyterrier_kernels._utils.textfiles import without_surrogates as without_surrogates
+from pyterrier_kernels.errors import IndexFormatError, InputError, KernelsError, MissingFileError, StorageError
+from pyterrier_kernels.index._documents import OFFER
+
+FORMAT_VERSION = 3
+METADATA = 'pt_meta.json'
+ARTIFACT = {'type': 'forward_index', 'format': 'kernels', 'package_hint': 'pyterrier-kernels'}
+
+_LOCK = '.lock'
+_BUILD_NAME = re.compile(r'build-[0-9a-f]{20}')
+_HOW_TO_BUILD = 'Build one with KernelIndex(path).index(documents) or `pyterrier-kernels index DATASET PATH`.'
+
+_BLOCK_CHARACTERS = 8192
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
+
+
+def damaged(path: Path, cause: object) -> IndexFormatError:
+    """The error for an index whose files are not as they were written."""
+    return IndexFormatError(f'The index at {path} is damaged: {cause}. Copy it again, or rebuild it with overwrite.')
+
+
+def read_metadata(path: Path) -> dict[str, Any]:
+    """The metadata of the index at ``path``, which this release can read."""
+    metadata = _read_any_version(path)
+    version = metadata.get('format_version')
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise IndexFormatError(
+            f'The index at {path} has the newer format {version}, and this release reads up to {FORMAT_VERSION}. '
+            'Upgrade pyterrier-kernels, or rebuild the index.'
+        )
+    complete = metadata.keys() >= {'analyser', 'fields', 'source'} and _BUILD_NAME.fullmatch(str(metadata.get('build')))
+    if version not in range(1, FORMAT_VERSION + 1) or not complete:
+        raise damaged(path, f'{METADATA} is incomplete')
+    if version in (1, 2):  # they have the first analysis, and do not say so
+        metadata['analyser'] = {**metadata['analyser'], 'version': 1}
+    return metadata
+
+
+def _read_any_version(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        raise MissingFileError(f'There is no index at {path}: the folder does not exist. {_HOW_TO_BUILD}')
+    if not (path / METADATA).is_file():
+        cause = 'its build did not finish' if (path / _LOCK).exists() else f'it has no {METADATA}'
+        raise IndexFormatError(f'{path} is not an index: {cause}. {_HOW_TO_BUILD}')
+    try:
+        metadata = dict(json.loads((path / METADATA).read_bytes()))
+    except (ValueError, TypeError) as error:
+        raise damaged(path, f'{METADATA} cannot be read') from error
+    if metadata.get('format') != ARTIFACT['format']:
+        raise IndexFormatError(
+            f'{path} is not a KernelIndex: its format is {metadata.get("format")!r}. '
+            'A Terrier, PISA or Anserini index can be imported with KernelIndex(another_path).import_index(index).'
+        )
+    return metadata
+
+
+def publish(path: Path, settings: dict[str, Any], fill: Callable[[ArrayWriter], None], *, overwrite: bool) -> None:
+    """Write a build with ``fill``, then make it the index at ``path`` by replacing the metadata in one step."""
+    try:
+        _check_target(path, overwrite)
+        path.mkdir(parents=True, exist_ok=True)
+        with FileLock(path / _LOCK):
+            _check_target(path, overwrite)  # another process may have built it while we waited
+            remove_leftovers(path)
+            with temporary_folder(path) as folder:
+                writer = ArrayWriter(folder)
+                fill(writer)
+                build = path / f'build-{digest([writer.finish(), settings])}'
+                # A build of the same name has the same bytes, so replacing its files singly can only repair it. Those
+                # that are whole stay, because Windows refuses to replace a file that is mapped.
+                build.mkdir(exist_ok=True)
+                for file in folder.iterdir():
+                    if not ((old := build / file.name).is_file() and filecmp.cmp(file, old, shallow=False)):
+                        file.replace(old)
+            metadata = {**ARTIFACT, 'format_version': FORMAT_VERSION, 'build': build.name, **settings}
+            write_text(path / METADATA, json.dumps(metadata, indent=1))
+            for old in path.iterdir():
+                if _BUILD_NAME.fullmatch(old.name) and old != build:
+                    shutil.rmtree(old, ignore_errors=True)
+    except KernelsError:
+        raise
+    except OSError as error:
+        raise StorageError(
+            f'Could not build the index at {path}: {error}. Any earlier index there is unchanged; '
+            'check the free space and permissions, and build again.'
+        ) from error
+
+
+def _check_target(path: Path, overwrite: bool) -> None:
+    if path.is_file():
+        raise InputError(f'{path} is a file, and an index is a folder. Choose another path.')
+    names = [entry.name for entry in path.iterdir()] if path.exists() else []
+    if METADATA in names and any(map(_BUILD_NAME.fullmatch, names)):
+        if not overwrite:
+            raise InputError(f'There is already an index at {path}. Pass overwrite=True (--overwrite) to replace it.')
+    elif any(not (name == _LOCK or name.startswith(TEMPORARY_PREFIX) or _BUILD_NAME.fullmatch(name)) for name in names):
+        raise InputError(f'{path} holds files that are not a KernelIndex. Choose a new or empty folder.')
+
+
+def encode_docnos(docnos: Iterable[str]) -> np.ndarray:
+    """Docnos as an array of UTF-8 strings."""
+    return np.array([docno.encode('utf-8', 'surrogatepass') for docno in docnos], dtype=bytes)
+
+
+def decode_docnos(encoded: np.ndarray) -> list[str]:
+    """The docnos that :func:`encode_docnos` was given."""
+    return [docno.decode('utf-8', 'surrogatepass') for docno in encoded.tolist()]
+
+
+def sort_docnos(encoded: np.ndarray) -> np.ndarray:
+    """The order that sorts docnos, which must all differ."""
+    order = np.argsort(encoded, kind='stable').astype(np.int64)
+    ordered = encoded[order]
+    repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
+    if len(repeats):
+        first, second = order[repeats[0] : repeats[0] + 2]
+        raise InputError(
+            f'Duplicate docno {decode_docnos(encoded[[first]])[0]!r}: documents {first + 1} and {second + 1} both '
+            f'have it. Give each document its own docno. {OFFER}'
+        )
+    return order
+
+
+def find_docnos(encoded: np.ndarray, order: np.ndarray, docnos: Iterable[str]) -> np.ndarray:
+    """The position of each docno, or -1."""
+    wanted = encode_docnos(docnos)
+    # Searching for wider strings would make NumPy copy the whole table to that width.
+    positions = np.searchsorted(encoded, wanted.astype(encoded.dtype), sorter=order)
+    found = order[np.minimum(positions, len(order) - 1)]
+    return np.where(encoded[found] == wanted, found, -1)
+
+
+def compress_texts(documents: Sequence[Sequence[str]]) -> list[tuple[int, bytes]]:
+    """Blocks, each as its number of documents and its bytes."""
+    ends = np.cumsum([sum(map(len, fields)) + 1 for fields in documents])
+    bounds = [0, *(np.flatnonzero(np.diff(ends // _BLOCK_CHARACTERS)) + 1).tolist(), len(documents)]
+    blocks = (documents[start:stop] for start, stop in itertools.pairwise(bounds))
+    return [(len(block), zlib.compress(_ENCODER.encode(block).encode('utf-8', 'surrogatepass'), 1)) for block in blocks]
+
+
+def _decoded(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return without_surrogates(data.decode('utf-8', 'surrogatepass'))
+
+
+def read_texts(arrays: Arrays, docids: np.ndarray) -> list[list[str]]:
+    """The fields of each document."""
+    first_docids, offsets = arrays['text_block_docids'], arrays['text_block_offsets']
+    blocks = (np.searchsorted(first_docids, docids, side='right') - 1).tolist()
+    unpacked = {
+        block: json.loads(_decoded(zlib.decompress(arrays['text'][offsets[block] : offsets[block + 1]].data)))
+        for block in set(blocks)
+    }
+    return [unpacked[block][docid - first_docids[block]] for block, docid in zip(blocks, docids, strict=True)]

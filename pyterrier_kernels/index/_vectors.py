@@ -1,0 +1,212 @@
+"""Unit vectors kept in a byte for each dimension.
+
+The vectors of an index's terms and documents, derived once.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyterrier_kernels._utils.caches import warn_once
+from pyterrier_kernels._utils.shards import progress, split_by_cost
+from pyterrier_kernels._utils.storage import ArrayWriter
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import _vector_sources as sources, _wordllama as wordllama
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._eigenmap import corpus_vectors
+from pyterrier_kernels.index._tokens import gather_ranges
+
+_ROWS_AT_ONCE = 256  # so that their floats stay in the processor's cache
+
+if TYPE_CHECKING:
+    from pyterrier_kernels.base._candidates import Candidates
+    from pyterrier_kernels.base._query import Query
+
+_TERMS_AT_ONCE, _TOKENS_AT_ONCE = 10_000, 200_000  # these bound the memory, and change no result
+_PROBES = 256  # common words, and as many others, by whose vectors a function is recognised
+_MEAN_SAMPLE = 1000  # documents, which fix the mean to within a few percent of a document's length
+# A document's first words say most about it: the word at position j counts 3 exp(-j / 10) more.
+_LEAD_DECAY, _LEAD_BONUS = 10, 3
+
+
+class Quantised(NamedTuple):
+    """A row of ``codes`` times its entry of ``steps`` is a unit vector, or zeros."""
+
+    codes: np.ndarray
+    steps: np.ndarray
+
+    @classmethod
+    def of(cls, vectors: np.ndarray) -> 'Quantised':
+        """The directions of some rows."""
+        largest = np.abs(vectors).max(axis=1, initial=0)
+        codes = np.rint(vectors / np.where(largest, largest, 1)[:, None] * 127)
+        steps = (largest > 0) / np.maximum(np.sqrt(np.einsum('ij,ij->i', codes, codes)), 1)
+        return cls(codes.astype(np.int8), steps.astype(np.float32))
+
+    def take(self, rows: np.ndarray) -> 'Quantised':
+        """A copy of some rows."""
+        return Quantised(self.codes.take(rows, axis=0), self.steps.take(rows))
+
+    def units(self) -> np.ndarray:
+        """The vectors."""
+        return self.codes.astype(np.float32) * self.steps[:, None]
+
+    def cosines(self, others: 'Quantised') -> np.ndarray:
+        """A row for each of these vectors, and a column for each of ``others``.
+
+        The products are of small whole numbers and so are exact: equal rows tie, however BLAS adds them up.
+        """
+        columns = others.codes.astype(np.float32).T
+        products = np.empty((len(self.codes), len(others.codes)), np.float32)
+        for start in range(0, len(products), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            np.matmul(self.codes[rows].astype(np.float32), columns, out=products[rows])
+        products *= self.steps[:, None]
+        products *= others.steps
+        return products
+
+
+def unit_rows(vectors: np.ndarray) -> np.ndarray:
+    """Vectors along the last axis at length 1, apart from those of length 0."""
+    return vectors / np.maximum(np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True)), np.float32(1e-20))
+
+
+class TermVectors:
+    """For each term of a corpus, the vector of its commonest word, and for each document a weighted mean of those.
+
+    Attributes:
+        terms: the direction of each term's vector, or zeros if it has none.
+        lengths: the length of each term's vector as it came. Most models give a word that says more a longer one.
+        documents: for each document, the direction in which it differs from ``mean``. An empty one has zeros.
+        mean: the mean of the documents' unit vectors, which says nothing of any one of them.
+    """
+
+    def __init__(self, corpus: Corpus, source: Any):
+        self._source = source  # so that its id stays its own
+        self._corpus, self._embed = corpus, None
+        if sources.is_corpus(source):
+            key, write = {'eigenmap': 1}, self._write_eigenmap
+        else:
+            by_frequency = np.argsort(-corpus.document_frequency, kind='stable')
+            self._embed = sources.embedder(source, [corpus.words[term] for term in by_frequency[:3]])
+            key, write = {**self._fingerprint(by_frequency), 'rev': 1}, self._write_embedded
+        arrays = corpus.derive('vectors', key, write)
+        self.terms, self.lengths = Quantised(arrays['codes'], arrays['steps']), arrays['lengths']
+        arrays = corpus.derive('document-vectors', {'terms': key, 'rev': 1}, self._write_documents)
+        self.documents, self.mean = Quantised(arrays['codes'], arrays['steps']), arrays['mean']
+
+    def _fingerprint(self, by_frequency: np.ndarray) -> dict[str, Any]:
+        """A mapping is known by all that it gives, and a function, which may be slow, by a sample of that."""
+        if isinstance(self._source, str):
+            return {'wordllama': wordllama.version()}
+        if not sources.is_mapping(self._source):
+            by_frequency = np.union1d(by_frequency[:_PROBES], by_frequency[:: len(by_frequency) // _PROBES + 1])
+        content = hashlib.sha256()
+        for block in self._embedded(by_frequency):
+            content.update(block.tobytes())
+        return {'content': content.hexdigest()}
+
+    def _embedded(self, ids: np.ndarray) -> Iterator[np.ndarray]:
+        assert self._embed is not None
+        for start in progress(range(0, len(ids), _TERMS_AT_ONCE), 'Embedding terms'):
+            yield self._embed([self._corpus.words[term] for term in ids[start : start + _TERMS_AT_ONCE].tolist()])
+
+    def _write_embedded(self, writer: ArrayWriter) -> None:
+        width, waiting, found = 0, [], False
+        for block in self._embedded(np.arange(self._corpus.num_terms)):
+            width, found = width or block.shape[1], found or bool(block.any())
+            waiting.append(block)  # until some word shows how wide the vectors are
+            while width and waiting:
+                _write_terms(writer, _widened(waiting.pop(0), width))
+        if not found:
+            raise InputError(
+                f'vectors has none of the words of the index at {self._corpus.path}, such as '
+                f'{self._corpus.words[:3]}. Give vectors for lower-case words of its language.'
+            )
+
+    def _write_eigenmap(self, writer: ArrayWriter) -> None:
+        ids, vectors = corpus_vectors(self._corpus)
+        vectors, rows = _widened(vectors, vectors.shape[1] or 1), np.full(self._corpus.num_terms, -1)
+        rows[ids] = np.arange(len(ids))
+        for block in np.split(rows, range(_TERMS_AT_ONCE, len(rows), _TERMS_AT_ONCE)):
+            _write_terms(writer, vectors[block] * (block >= 0)[:, None])
+
+    def _write_documents(self, writer: ArrayWriter) -> None:
+        tokens, offsets, size = self._corpus.stream.tokens, self._corpus.stream.offsets, self._corpus.num_documents
+        sample = np.unique(np.linspace(0, size - 1, _MEAN_SAMPLE).astype(np.int64))
+        positions, sample_offsets = gather_ranges(offsets, sample)
+        # Dividing by one more keeps the only document of a corpus from being its mean.
+        mean = self._directions(tokens[positions], sample_offsets).sum(axis=0) / np.float32(len(sample) + 1)
+        writer.write(mean=mean)
+        for start, stop in progress(
+            split_by_cost(offsets + np.arange(size + 1), _TOKENS_AT_ONCE), 'Embedding documents'
+        ):
+            block = self._directions(tokens[offsets[start] : offsets[stop]], offsets[start : stop + 1] - offsets[start])
+            writer.write(**_centred(block, mean)._asdict())
+
+    def _directions(self, tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """For some texts laid end to end, the unit vector of the sum of their words' vectors."""
+        corpus, lengths = self._corpus, np.diff(offsets)
+        rows = np.repeat(np.arange(len(lengths)), lengths)
+        lead = (
+            _LEAD_BONUS * corpus.has_order * np.exp((offsets[rows] - np.arange(len(tokens))).clip(-200) / _LEAD_DECAY)
+        )
+        held = np.bincount(tokens, minlength=corpus.num_terms) > 0
+        ids, columns = np.flatnonzero(held), (np.cumsum(held) - 1)[tokens]
+        # One pass adds up both the counts, as the real part, and the bonuses.
+        uses = sparse.csc_array(((1 + 1j * lead).astype(np.complex64), (rows, columns)), (len(lengths), len(ids)))
+        uses.data = np.sqrt(uses.data.real) + uses.data.imag
+        weights = self.lengths[ids] * np.sqrt(corpus.idf[ids], dtype=np.float32)
+        return unit_rows(uses @ (self.terms.take(ids).units() * weights[:, None]))
+
+    def of_query(self, query: 'Query') -> np.ndarray:
+        """A row for each of a query's terms, at its full length. A word that the index lacks is embedded now."""
+        ids = np.maximum(query.ids, 0)
+        vectors = self.terms.take(ids).units() * (self.lengths[ids] * (query.ids >= 0))[:, None]
+        if self._embed is not None and len(lacking := np.flatnonzero(~vectors.any(axis=1))):
+            vectors[lacking] = _widened(self._embed([query.words[position] for position in lacking]), vectors.shape[1])
+        return vectors
+
+    def of_candidates(self, candidates: 'Candidates') -> Quantised:
+        """The rows of :attr:`documents`. Those of documents that the index lacks are computed from their text."""
+        found = self.documents.take(np.maximum(candidates.docids, 0))
+        if len(outside := np.flatnonzero(candidates.docids < 0)):
+            computed = _centred(self._directions(*candidates.take(outside).tokens), self.mean)
+            found.codes[outside], found.steps[outside] = computed
+        return found
+
+    def of_documents(self, candidates: 'Candidates') -> np.ndarray:
+        """:meth:`of_candidates` as unit vectors."""
+        return self.of_candidates(candidates).units()
+
+
+def _write_terms(writer: ArrayWriter, vectors: np.ndarray) -> None:
+    writer.write(**Quantised.of(vectors)._asdict(), lengths=np.sqrt(np.einsum('ij,ij->i', vectors, vectors)))
+
+
+def _widened(vectors: np.ndarray, width: int) -> np.ndarray:
+    if vectors.shape[1] not in (0, width):
+        raise InputError(f'vectors gave rows of {width} and of {vectors.shape[1]} numbers. Give all one length.')
+    return vectors if vectors.shape[1] else np.zeros((len(vectors), width), np.float32)
+
+
+def _centred(directions: np.ndarray, mean: np.ndarray) -> Quantised:
+    return Quantised.of((directions - mean) * directions.any(axis=1, keepdims=True))
+
+
+def term_vectors(owner: object, corpus: Corpus, source: Any) -> TermVectors | None:
+    """The table for a source, made once for each corpus. There is none if the source is for another language."""
+    if isinstance(source, str) and source == 'wordllama' and not corpus.analyser.is_english:
+        warn_once(
+            owner,
+            "wordllama's vectors are English, so they are left out on this index. Use vectors='corpus', or your own.",
+        )
+        return None
+    if source is None or corpus.num_terms == 0:
+        return None
+    return corpus.remember(
+        ('vectors', source if isinstance(source, str) else id(source)), lambda: TermVectors(corpus, source)
+    )

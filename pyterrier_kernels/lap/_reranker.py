@@ -1,0 +1,294 @@
+"""Reranking with multi-scale language models.
+
+From positions in a code back to the words of the text.
+"""
+
+import dataclasses
+import functools
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyterrier as pt
+
+from pyterrier_kernels._utils.checks import check_choice, check_count, check_number
+from pyterrier_kernels._utils.introspection import pass_on_while_fitting
+from pyterrier_kernels._utils.numerics import standardise
+from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._learning import read_weights, relevant_documents, write_weights
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._reranker import Reranker, Scored, independence
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.lap._graph import TermSmoothers, graph_source
+from pyterrier_kernels.lap._levels import MATCHINGS, LevelScorer, Settings, level_at, pyramid_levels
+from pyterrier_kernels.lap._smoothing import check_scales
+from pyterrier_kernels.lap._weights import margin_weights, pair_margins, weights_in_order
+
+_PAPER = {
+    'matching': 'sum',
+    'scales': (0, 1, 2, 4, math.inf),
+    'semantic': 'gaussian',
+    'background': 'uniform',
+    'smoothing': 1.0,
+    'term_weights': None,
+    'lead': 0.0,
+    'first_stage': False,
+    'deference': 0.0,
+    'weights': 'equal',
+}
+_FIRST_STAGE_WEIGHT = 0.7  # less than a level's, since the whole-document level counts the same words again
+_PASSAGE_SCALE = 4  # explain then shows about a sentence
+
+_CHUNK = re.compile(r'\S+')
+_CLAUSE = re.compile(r'[^\s，。、；：！？]*[\s，。、；：！？]*')
+
+
+class LaP(Reranker, pt.Estimator):
+    """Reranks by matching the language pyramids of the query and each document (Yang and Zha, CIKM 2010).
+
+    Each level's scores are standardised within the query, and the new score is their weighted sum.
+
+    Args:
+        index: a :class:`KernelIndex`, or its path.
+        matching: ``'points'`` matches each part of the query at the document's interest points; ``'sum'`` and
+            ``'max'`` slide the query along it; ``'global'`` resizes it to the query's length.
+        divergence: ``'kl'`` or ``'js'``.
+        scales: the σ of each level, in words. ``math.inf`` is the whole document. A bag-of-words level is added.
+        iterated: whether each finite level is smoothed from the one before, within the paper's window of five, and
+            not straight from the text.
+        semantic: ``'neighbours'`` adds to each of a document's terms the mean of its neighbours; ``'gaussian'`` is
+            the paper's kernel, on both codes and at each level's own scale; ``None`` smooths only along positions.
+        graph: a :class:`SemanticGraph` or another index; by default, this index's mutual information.
+        neighbours: how many neighbours a term has (k).
+        neighbour_weight: what their mean counts beside the term itself, for ``semantic='neighbours'``.
+        background: what every cell is raised by. ``'uniform'`` and ``'collection'`` are distributions over terms;
+            ``'pivoted'`` is a pseudo-count that grows with the number of words in view.
+        smoothing: the mass of that distribution (η), or the pseudo-count.
+        term_weights: ``'idf'``, ``'bursty'`` (idf, raised for a word that gathers in few documents) or ``None``.
+            They multiply the query's own weights.
+        lead: how much more a match counts at the start of a document.
+        first_stage: whether the incoming score is a level too.
+        deference: that level is multiplied by up to 1 plus this, as far as BM25 fails to account for the incoming
+            scores. So what a dense retriever or an earlier reranker knew is kept.
+        weights: a dict from names in :attr:`levels` to weights, ``'equal'``, or ``None`` for the built-in ones.
+        features: whether to append the standardised level scores to the column ``features``.
+        depth: how many documents to rerank for each query, or ``None`` for all.
+        threads: how many queries of a batch to work on at once. The results do not depend on it.
+        verbose: whether to show a progress bar.
+
+    Attributes:
+        weights_: the weights from :meth:`fit` or :meth:`load_weights`, which override ``weights``; else ``None``.
+    """
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        matching: Literal['points', 'sum', 'max', 'global'] = 'points',
+        divergence: Literal['kl', 'js'] = 'kl',
+        scales: Sequence[float] = (2, 4, 8, math.inf),
+        iterated: bool = False,
+        semantic: Literal['neighbours', 'gaussian'] | None = 'neighbours',
+        graph: Any = None,
+        neighbours: int = 50,
+        neighbour_weight: float = 1.5,
+        background: Literal['pivoted', 'uniform', 'collection'] = 'pivoted',
+        smoothing: float = 0.05,
+        term_weights: Literal['bursty', 'idf'] | None = 'bursty',
+        lead: float = 0.5,
+        first_stage: bool = True,
+        deference: float = 15.0,
+        weights: Mapping[str, float] | Literal['equal'] | None = None,
+        features: bool = False,
+        depth: int | None = 100,
+        threads: int = 1,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.matching = matching
+        self.divergence = divergence
+        self.scales = scales
+        self.iterated = iterated
+        self.semantic = semantic
+        self.graph = None if graph is None else graph_source(graph)
+        self.neighbours = neighbours
+        self.neighbour_weight = neighbour_weight
+        self.background = background
+        self.smoothing = smoothing
+        self.term_weights = term_weights
+        self.lead = lead
+        self.first_stage = first_stage
+        self.deference = deference
+        self.weights = weights
+        self.features = features
+        self.depth = depth
+        self.threads = threads
+        self.verbose = verbose
+        self.weights_: dict[str, float] | None = None
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, **overrides: Any) -> 'LaP':
+        """The published model, with a sliding window and the sum. Its levels weigh the same until it is fitted."""
+        return cls(index, **{**_PAPER, **overrides})
+
+    @property
+    def levels(self) -> list[str]:
+        """The names of the levels, in the order of ``features``."""
+        return ['first_stage'] * bool(self.first_stage) + [level.name for level in pyramid_levels(self.scales)]
+
+    def level_weights(self) -> dict[str, float]:
+        """The weight of each level, as it would be used now."""
+        names, weights = self.levels, self.weights if self.weights_ is None else self.weights_
+        if weights is None:
+            weights = dict(
+                zip(names, [_FIRST_STAGE_WEIGHT] * bool(self.first_stage) + _built_in(self.scales), strict=True)
+            )
+        elif isinstance(weights, str) and weights == 'equal':
+            weights = dict.fromkeys(names, len(names) ** -0.5)
+        return dict(zip(names, weights_in_order(weights, names).tolist(), strict=True))
+
+    def fit(
+        self,
+        results: pd.DataFrame,
+        qrels: pd.DataFrame,
+        validation_results: pd.DataFrame | None = None,
+        validation_qrels: pd.DataFrame | None = None,
+    ) -> 'LaP':
+        """Learn the weights by Eq. 13, from the best ``depth`` documents. Any label above 0 means relevant.
+
+        The solution has a closed form and nothing to tune, so the validation data are not used.
+        """
+        judged = relevant_documents(qrels)
+        margins = []
+        for query, candidates in self._candidates(results):
+            relevant = np.array([docno in judged.get(query.qid, ()) for docno in candidates.docnos])
+            if relevant.any() and not relevant.all() and (scores := self._level_scores(query, candidates)) is not None:
+                margins.append(pair_margins(scores, relevant))
+        if not margins:
+            raise InputError(
+                'No query has both a relevant and another document among its results. '
+                'Check that the judgments are for these queries and documents.'
+            )
+        self.weights_ = dict(zip(self.levels, margin_weights(np.sum(margins, axis=0)).tolist(), strict=True))
+        pass_on_while_fitting(self)
+        return self
+
+    def save_weights(self, path: str | os.PathLike[str]) -> None:
+        """Write :meth:`level_weights` as JSON."""
+        write_weights(path, self.level_weights())
+
+    def load_weights(self, path: str | os.PathLike[str]) -> 'LaP':
+        """Use the weights that :meth:`save_weights` wrote, as if they had just been learned."""
+        weights = read_weights(path)
+        self.weights_ = dict(zip(self.levels, weights_in_order(weights, self.levels).tolist(), strict=True))
+        return self
+
+    def explain(self, results: pd.DataFrame) -> pd.DataFrame:
+        """The reranked documents, best first, each with its ``score``, every level's part of it, and its ``passage``.
+
+        The passage is the part of the text that matches the query best. Queries with no known word are left out.
+        """
+        rows = []
+        for query, candidates in self._candidates(results):
+            if (scores := self._level_scores(query, candidates)) is not None:
+                weights = np.array(list(self.level_weights().values()))
+                totals, found = scores @ weights, self._passages(query, candidates)
+                for row in np.argsort(-totals, kind='stable'):
+                    rows.append([query.qid, candidates.docnos[row], totals[row], *scores[row] * weights, found[row]])
+        return pd.DataFrame(rows, columns=['qid', 'docno', 'score', *self.levels, 'passage'])
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice('matching', self.matching, MATCHINGS)
+        check_choice('divergence', self.divergence, ['kl', 'js'])
+        check_choice('semantic', self.semantic, ['neighbours', 'gaussian', None])
+        check_choice('background', self.background, ['pivoted', 'uniform', 'collection'])
+        check_choice('term_weights', self.term_weights, ['bursty', 'idf', None])
+        check_scales(self.scales)
+        check_count('neighbours', self.neighbours)
+        check_number('neighbour_weight', self.neighbour_weight, high=1e6)
+        check_number('smoothing', self.smoothing, low=1e-9, high=1e9)
+        check_number('deference', self.deference, high=1e6)
+        check_number('lead', self.lead, high=1e6)
+        self.level_weights()
+
+    def _feature_count(self) -> int:
+        return len(self.levels) if self.features else 0
+
+    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
+        weights = list(self.level_weights().values())
+        scores = self._level_scores(query, candidates, None if self.features else weights)
+        return None if scores is None else Scored(scores @ weights, scores)
+
+    def _level_scores(
+        self, query: Query, candidates: Candidates, weights: Sequence[float] | None = None
+    ) -> np.ndarray | None:
+        """A column for each level. Given their ``weights``, no time is spent on those that have none."""
+        if any(map(math.isfinite, self.scales)) and not candidates.corpus.has_order:
+            candidates.corpus.require_text('LaP', 'the order of words')
+        if not (query.ids >= 0).any():
+            return None
+        levels = pyramid_levels(self.scales, self.iterated)
+        table = np.zeros((len(candidates), len(levels) + bool(self.first_stage)))
+        scorer = self.level_scorer(query, candidates)
+        for column, level in enumerate(levels, bool(self.first_stage)):
+            if weights is None or weights[column]:
+                table[:, column] = scorer.score(level)[0]
+        if not self.first_stage:
+            return standardise(table)
+        table[:, 0] = candidates.scores
+        table = standardise(table)
+        table[:, 0] *= 1 + (self.deference and self.deference * independence(query, candidates, candidates.scores))
+        return table
+
+    def level_scorer(self, query: Query, candidates: Candidates, **changes: Any) -> LevelScorer:
+        """What scores one query's documents at any level. This is internal.
+
+        :meta private:
+        """
+        corpus = candidates.corpus
+        settings = Settings(
+            **{field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)} | changes
+        )
+        words = (query.in_order(corpus), *query.known())
+        return LevelScorer(corpus, TermSmoothers(corpus, self.graph, self.neighbours), settings, words, candidates)
+
+    def _passages(self, query: Query, candidates: Candidates) -> list[str]:
+        if not candidates.corpus.has_text:
+            return [''] * len(candidates)
+        # Global matching has no best position, and a bonus for the lead would only show titles.
+        scorer = self.level_scorer(
+            query, candidates, matching='points' if self.matching == 'points' else 'max', lead=0.0
+        )
+        centres = scorer.score(level_at(_PASSAGE_SCALE))[1]
+        return passages(candidates.corpus, candidates.texts(), centres, 2 * _PASSAGE_SCALE)
+
+
+def _built_in(scales: Sequence[float]) -> list[float]:
+    """The weights of the bag of words and of each scale. The whole document, if it is a scale, replaces the bag."""
+    finite = sum(map(math.isfinite, scales))
+    weights = [1 / finite if math.isfinite(scale) else 1.0 for scale in scales]
+    return [float(math.inf not in scales), *weights]
+
+
+def passages(corpus: Corpus, texts: list[str], centres: np.ndarray, radius: float) -> list[str]:
+    """The passage of each text whose terms lie within ``radius`` positions of its centre, with its stop words."""
+    # Text without spaces is cut after each mark instead.
+    pattern, space = (_CLAUSE, '') if corpus.analyser.segmented else (_CHUNK, ' ')
+    count_terms = functools.cache(lambda word: len(corpus.encode(word)))
+    found = []
+    for text, centre in zip(texts, centres, strict=True):
+        words = pattern.findall(text)
+        ends = np.cumsum([0, *map(count_terms, words)])
+        first = max(0, min(round(centre - radius), ends[-1] - round(2 * radius) - 1))  # whole, even near an end
+        start = np.searchsorted(ends, first, side='right') - 1 if first else 0
+        stop = np.searchsorted(ends, first + round(2 * radius) + 1)
+        found.append(' '.join(space.join(words[start:stop]).split()))
+    return found

@@ -1,0 +1,164 @@
+"""Query expansion by a kernel on the term graph."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels._utils.checks import check_choice, check_instance, check_number
+from pyterrier_kernels._utils.numerics import heaviest
+from pyterrier_kernels.base._expander import Destination, Expander
+from pyterrier_kernels.base._expansion import Expansion, expansion_with_reweighting, query_emphasis
+from pyterrier_kernels.base._frames import Ranking
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index._corpus import Corpus, distinctiveness
+from pyterrier_kernels.laplacian._columns import Column, exact_columns, jointly_closest
+from pyterrier_kernels.laplacian._distances import Geometry
+from pyterrier_kernels.laplacian._graph import Graph, TermGraph
+from pyterrier_kernels.laplacian._kernels import Resistance, SpectralFunction, as_spectral_function
+from pyterrier_kernels.laplacian._matrices import KernelMatrix
+
+Columns = Callable[[np.ndarray], Iterable[Column]]
+
+_NEW_SHARE = 0.21  # less than feedback gets, since these terms are chosen without reading any result
+_LEAST_ORIGINAL_SHARE = 0.1  # so that no word of the query is lost, whatever the reweighting
+_MOST_VOTERS = 64  # only the heaviest terms of a longer query choose new ones
+
+
+class ResistanceExpansion(Expander):
+    """Adds to each query the terms nearest to it in the graph of terms that share sentences. It needs no retrieval.
+
+    Input: ``qid`` and ``query`` or ``query_toks``. Output: the same rows with a weighted query.
+
+    Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
+    IJCAI 2011.
+
+    Args:
+        index: the corpus to learn the graph from, which need not be the one searched: a ``KernelIndex``, a Terrier
+            or PISA index, or a path.
+        fb_terms: how many terms to add.
+        fb_lambda: the weight of the query exactly as it came. By default, whatever leaves a fifth to new terms,
+            and at least 0.1.
+        kernel: the paper's ``g``; see :class:`TextMetric`.
+        graph: how to build the graph.
+        selection: ``'joint'`` scores a term by the power mean of its kernel entries with the query's terms;
+            ``'nearest'`` takes the terms at the least distance from the query's node, with equal weights.
+        power: the power of that mean. A lower one favours terms that are near several of the query's.
+        variant_boost: multiplies the entry of a term that begins as the query term does.
+        reweighting: the share of the rest that goes to the query's own terms, favouring those that name a subject.
+            This is the share for a query of eight terms; a shorter one gives more to new terms.
+        tolerance: the residual for each edge at which the resistance kernel's solve stops. 0 solves exactly.
+        output: ``'auto'`` writes for the next retriever in the pipeline. Outside one, use :meth:`through`, or name the
+            column to write: ``'query'`` for Terrier, or ``'query_toks'`` for PISA, Anserini and sparse retrievers.
+        n_jobs: joblib workers for building the graph.
+        threads: how many queries of a batch to work on at once. The results do not depend on it.
+        verbose: show progress.
+    """
+
+    takes_results = False
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        fb_terms: int = 100,
+        fb_lambda: float | None = None,
+        kernel: str | SpectralFunction = 'resistance',
+        graph: Graph = Graph(),
+        selection: Literal['joint', 'nearest'] = 'joint',
+        power: float = 0.25,
+        variant_boost: float = 10.0,
+        reweighting: float = 0.77,
+        tolerance: float = 5e-5,
+        output: Destination = 'auto',
+        n_jobs: int | None = None,
+        threads: int = 1,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.fb_terms = fb_terms
+        self.fb_lambda = fb_lambda
+        self.kernel = kernel
+        self.graph = graph
+        self.selection = selection
+        self.power = power
+        self.variant_boost = variant_boost
+        self.reweighting = reweighting
+        self.tolerance = tolerance
+        self.output = output
+        self.n_jobs = n_jobs
+        self.threads = threads
+        self.verbose = verbose
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, **changes: Any) -> 'ResistanceExpansion':
+        """The published method. The paper gives no number or weight of terms; these are 10 terms, at 0.2 together."""
+        published: dict[str, Any] = {'graph': Graph.paper(), 'selection': 'nearest', 'reweighting': 0.0}
+        return cls(index, **{**published, 'fb_terms': 10, 'fb_lambda': 0.8, **changes})
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number('fb_lambda', 0 if self.fb_lambda is None else self.fb_lambda, high=1)
+        as_spectral_function(self.kernel)
+        check_instance('graph', self.graph, Graph)
+        check_choice('selection', self.selection, ('joint', 'nearest'))
+        check_number('power', self.power, low=0.05, high=10)
+        check_number('variant_boost', self.variant_boost)
+        check_number('reweighting', self.reweighting, high=1)
+        check_number('tolerance', self.tolerance)
+
+    def _original_share(self) -> float:
+        if self.fb_lambda is not None:
+            return self.fb_lambda
+        return max(_LEAST_ORIGINAL_SHARE, 1 - _NEW_SHARE / max(1 - self.reweighting, _NEW_SHARE))
+
+    def explain(self, inp: pd.DataFrame | str) -> pd.DataFrame:
+        """The terms of each expanded query, heaviest first. ``inp`` may be the text of one query."""
+        return super().explain(pd.DataFrame({'qid': ['1'], 'query': [inp]}) if isinstance(inp, str) else inp)
+
+    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+        graph, function = TermGraph.of(corpus, self.graph, self.n_jobs), as_spectral_function(self.kernel)
+        kernel = graph.shared_kernel(function)
+        columns: Columns = partial(exact_columns, kernel)
+        if isinstance(function, Resistance) and self.graph.sample is None and self.tolerance > 0:
+            columns = graph.local_columns(function.epsilon, self.tolerance)
+
+        def expand(query: Query) -> Expansion:
+            own = query_emphasis(corpus, query)
+            nodes, weights = graph.vocabulary.of_query(query)
+            if self.selection == 'joint' and self.graph.terms is None:
+                nodes, weights = own
+            placed = kernel.placed[nodes]
+            added = self._select(graph, kernel, columns, nodes[placed], weights[placed])
+            ids, weights = graph.vocabulary.as_terms(*added)
+            if self.selection == 'joint':
+                weights = weights * distinctiveness(corpus)[ids]
+            return expansion_with_reweighting(query, own, (ids, weights), self._original_share(), self.reweighting)
+
+        return self._map(expand, queries)
+
+    def _select(
+        self, graph: TermGraph, kernel: KernelMatrix, columns: Columns, nodes: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if len(nodes) == 0:
+            return nodes, weights
+        if self.selection == 'nearest':
+            nearest, _ = Geometry(kernel).nearest(nodes, self.fb_terms)
+            return nearest, np.ones(len(nearest))
+        vocabulary = graph.vocabulary
+        votes = weights * np.sqrt(np.log1p(graph.corpus.num_documents / vocabulary.frequencies[nodes]))
+        voters = heaviest(votes, _MOST_VOTERS)
+        return jointly_closest(
+            columns(nodes[voters]),
+            nodes[voters],
+            votes[voters],
+            vocabulary.families,
+            excluded=nodes,
+            count=self.fb_terms,
+            power=self.power,
+            variant_boost=self.variant_boost,
+        )

@@ -1,0 +1,229 @@
+"""Distances between terms, sets of terms and texts."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels._utils.checks import (
+    MAX_METRIC_TERMS,
+    check_choice,
+    check_count,
+    check_document_length,
+    check_instance,
+    check_positive,
+)
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.laplacian import _distances as distances
+from pyterrier_kernels.laplacian._distances import SET_METHODS, Geometry, SetMethod, lift
+from pyterrier_kernels.laplacian._graph import Graph, TermGraph
+from pyterrier_kernels.laplacian._kernels import (
+    NonParametric,
+    SpectralFunction,
+    as_spectral_function,
+    line_search,
+    separation,
+    solve_linear_program,
+)
+from pyterrier_kernels.laplacian._matrices import KernelMatrix, SpectralKernel
+
+Text = str | Iterable[str]
+Pairs = Iterable[tuple[str, str]]
+
+_RANDOM_PAIRS = 10_000  # stand for unrelated pairs, and fix the AUC to within about half a point
+
+
+class TextMetric:
+    """A distance between any two terms, sets of terms or texts, from a kernel on an index's term graph.
+
+    A text is a string or a list of strings, and stands for the set of the graph's terms that it mentions. One that
+    mentions none is infinitely far from every text. As in the paper, distances are squared lengths.
+
+    Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
+    IJCAI 2011.
+
+    Args:
+        index: the corpus to learn the graph from: a ``KernelIndex``, a Terrier or PISA index, or a path.
+        kernel: ``'resistance'``, ``'diffusion'``, ``'random_walk'`` or ``'nonparametric'``; one of their classes'
+            instances; or any function from an array of eigenvalues to their weights.
+        graph: how to build the graph.
+        sets: how to measure from a set: ``'nystrom'``, the paper's added node; ``'short_circuit'``, exactly as if
+            its terms were merged; or the ``'min'``, ``'max'`` or ``'mean'`` over its terms.
+        unit_length: scale each term's features to length 1. Without that, the commonest words are near everything.
+        link_weight: the weight of the added node's links. A finite one needs a sampled graph.
+        n_jobs: joblib workers for building the graph.
+
+    Attributes:
+        kernel_: the kernel that :meth:`fit` learned, which is then used in place of ``kernel``.
+    """
+
+    kernel_: SpectralFunction
+
+    def __init__(
+        self,
+        index: Any,
+        kernel: str | SpectralFunction = 'resistance',
+        *,
+        graph: Graph = Graph(),
+        sets: SetMethod = 'nystrom',
+        unit_length: bool = True,
+        link_weight: float = math.inf,
+        n_jobs: int | None = None,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.kernel = kernel
+        self.graph = graph
+        self.sets = sets
+        self.unit_length = unit_length
+        self.link_weight = link_weight
+        self.n_jobs = n_jobs
+        as_spectral_function(kernel)
+        check_instance('graph', graph, Graph)
+        check_choice('sets', sets, SET_METHODS)
+        if link_weight != math.inf:
+            check_positive('link_weight', link_weight)
+
+    @classmethod
+    def paper(cls, index: Any, kernel: str | SpectralFunction = 'resistance', **changes: Any) -> 'TextMetric':
+        """The published metric: :meth:`Graph.paper`, and features at their own length."""
+        published: dict[str, Any] = {'graph': Graph.paper(), 'unit_length': False}
+        return cls(index, kernel, **{**published, **changes})
+
+    def _term_graph(self) -> TermGraph:
+        return TermGraph.of(self.index.corpus(), self.graph, self.n_jobs)
+
+    def _function(self) -> SpectralFunction:
+        return getattr(self, 'kernel_', None) or as_spectral_function(self.kernel)
+
+    def _geometry(self, graph: TermGraph) -> Geometry:
+        return Geometry(graph.shared_kernel(self._function()), self.sets, self.unit_length, self.link_weight)
+
+    def distance(self, first: Text, second: Text) -> float:
+        """The distance between two terms, sets of terms or texts."""
+        return float(self.pairwise([first, second])[0, 1])
+
+    def pairwise(self, texts: Sequence[Text]) -> np.ndarray:
+        """The matrix of distances among texts. Each term is solved for once."""
+        graph = self._term_graph()
+        geometry = self._geometry(graph)
+        sets = [_nodes(graph, geometry.kernel, text) for text in texts]
+        _check_size(len(set().union(*sets)))
+        return geometry.among(sets)
+
+    def nearest(self, text: Text, k: int | None = 10) -> pd.DataFrame:
+        """The ``k`` terms nearest to a text, apart from its own, or all: a frame of ``term`` and ``distance``.
+
+        On a graph that is not sampled, each term returned costs two solves.
+        """
+        check_count('k', k, optional=True)
+        graph = self._term_graph()
+        geometry = self._geometry(graph)
+        nodes, found = geometry.nearest(_nodes(graph, geometry.kernel, text), k or graph.laplacian.size)
+        return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in nodes], 'distance': found})
+
+    def predict(self, text: Text, k: int | None = 10) -> pd.DataFrame:
+        """The ``k`` other terms, or all, that a document with this text most likely holds: ``term`` and ``score``.
+
+        The score is a term's share of the documents, times its lift: how much more of the kernel's mass it gets
+        from the text's terms than from all terms.
+        """
+        check_count('k', k, optional=True)
+        graph = self._term_graph()
+        kernel = self._geometry(graph).kernel
+        nodes = _nodes(graph, kernel, text)
+        others = np.setdiff1d(np.flatnonzero(kernel.placed), nodes) if len(nodes) else nodes
+        prior = graph.vocabulary.frequencies[others] / graph.corpus.num_documents
+        scores = prior * lift(kernel, graph.laplacian.trivial, self._function(), nodes, others)
+        order = np.argsort(-scores, kind='stable')[:k]
+        return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in others[order]], 'score': scores[order]})
+
+    def terms(self, text: Text) -> list[str]:
+        """The graph's terms that a text stands for."""
+        graph = self._term_graph()
+        return [graph.vocabulary.labels[node] for node in _nodes(graph, self._geometry(graph).kernel, text)]
+
+    def edges(self, terms: Sequence[str]) -> np.ndarray:
+        """The weight of the graph's edge between each two terms, or 0."""
+        graph = self._term_graph()
+        found = [graph.vocabulary.find(term) for term in terms]
+        known = np.array([len(nodes) == 1 for nodes in found], bool)
+        nodes = [nodes[0] for nodes in found if len(nodes) == 1]
+        weights = np.zeros((len(found), len(found)))
+        weights[np.ix_(known, known)] = graph.laplacian.weights[nodes][:, nodes].toarray()
+        return weights
+
+    def fit(self, related: Pairs, unrelated: Pairs | None = None) -> 'TextMetric':
+        """Learn the kernel's parameters from pairs of terms, and return the metric.
+
+        The non-parametric kernel comes from the paper's linear program. The others come from a line search on how
+        well distances separate ``related`` from ``unrelated``, which by default are random pairs of the same terms.
+        Pairs with a term that the graph lacks are passed over.
+        """
+        graph, function = self._term_graph(), as_spectral_function(self.kernel)
+        flat = NonParametric((math.inf,), (1.0,))
+        start = graph.kernel(flat if isinstance(function, NonParametric) else function)
+        pairs = _node_pairs(graph, start, related, 'related')
+        if isinstance(function, NonParametric) and isinstance(start, SpectralKernel):
+            agreement = sum(block.sum(axis=0) for block in start.agreements(pairs))
+            self.kernel_ = solve_linear_program(start.spectrum.eigenvalues, np.asarray(agreement), function.penalty)
+            return self
+
+        contrast = _random_pairs(pairs) if unrelated is None else _node_pairs(graph, start, unrelated, 'unrelated')
+        both = np.concatenate([pairs, contrast])
+        _check_size(len(np.unique(both)))
+
+        def quality(candidate: SpectralFunction) -> float:
+            measured = distances.from_products(*graph.kernel(candidate).pair_products(both), self.unit_length)
+            return separation(*np.split(measured, [len(pairs)]))
+
+        self.kernel_ = line_search(function, float(np.median(graph.laplacian.diagonal[start.placed])), quality)
+        return self
+
+    def __repr__(self) -> str:
+        kernel = getattr(self, 'kernel_', self.kernel)
+        return f'TextMetric({self.index!r}, kernel={kernel!r}, graph={self.graph!r}, sets={self.sets!r})'
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_METRIC_TERMS:
+        raise InputError(f'{count:,} distinct terms were given, and the limit is {MAX_METRIC_TERMS:,}. Give fewer.')
+
+
+def _nodes(graph: TermGraph, kernel: KernelMatrix, text: Text) -> np.ndarray:
+    parts = [text] if isinstance(text, str) else list(text) if isinstance(text, Iterable) else [text]
+    if not all(isinstance(part, str) for part in parts):
+        raise InputError(f'Cannot measure {text!r:.60}. Give a string or a list of strings.')
+    joined = '\n\n'.join(parts)
+    check_document_length(len(joined), joined[:30])
+    nodes = pd.unique(graph.vocabulary.find(joined))
+    _check_size(len(nodes))
+    return nodes[kernel.placed[nodes]]
+
+
+def _node_pairs(graph: TermGraph, kernel: KernelMatrix, pairs: Pairs, name: str) -> np.ndarray:
+    known: dict[str, np.ndarray] = {}
+    found = []
+    for pair in pairs:
+        if isinstance(pair, str) or len(pair) != 2:
+            raise InputError(f'{pair!r:.60} in {name} is not a pair. Give pairs of two terms.')
+        for term in pair:
+            if term not in known:
+                known[term] = _nodes(graph, kernel, term)
+        first, second = known[pair[0]], known[pair[1]]
+        if len(first) == len(second) == 1 and first[0] != second[0]:
+            found.append((first[0], second[0]))
+    if not found:
+        raise InputError(f'No pair in {name} has two different terms of the graph. Give terms that the index holds.')
+    return np.array(found)
+
+
+def _random_pairs(related: np.ndarray) -> np.ndarray:
+    drawn = np.random.default_rng(0).choice(related.ravel(), (_RANDOM_PAIRS, 2))
+    taken = set(map(frozenset, related.tolist()))
+    pairs = [pair for pair in drawn.tolist() if pair[0] != pair[1] and frozenset(pair) not in taken]
+    if not pairs:
+        raise InputError('Every two of the given terms are related, so there is no contrast. Give unrelated pairs too.')
+    return np.array(pairs)

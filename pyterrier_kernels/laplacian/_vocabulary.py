@@ -1,0 +1,152 @@
+"""What the nodes of a term graph are: an index's terms, or the names on a user's list."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels._utils.shards import map_shards, progress, split_by_cost
+from pyterrier_kernels._utils.storage import ArrayWriter, digest
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import Analyser
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._tokens import TokenStream, tokenise
+
+_SHARD_TOKENS = 500_000  # bounds a worker's memory
+_VARIANT_PREFIX = 5  # terms that share so many first letters are mostly forms of one word that the stemmer missed
+
+
+class IndexTerms:
+    """Every term of an index is a node, numbered by its id."""
+
+    def __init__(self, corpus: Corpus):
+        self.corpus = corpus
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """Each node as people write it."""
+        return self.corpus.words
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """How many documents hold each node."""
+        return self.corpus.document_frequency
+
+    @cached_property
+    def families(self) -> np.ndarray:
+        """A number for each node, the same for those that begin alike, as variants that the stemmer missed do."""
+        return pd.factorize(np.array([label[:_VARIANT_PREFIX] for label in self.labels], dtype=object))[0]
+
+    def find(self, text: str) -> np.ndarray:
+        """The nodes that a text mentions, in order."""
+        return self.corpus.encode(text)
+
+    def of_query(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct nodes of a query, and their weights."""
+        return query.known()
+
+    def as_terms(self, nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weighted nodes as weighted term ids."""
+        return nodes, weights
+
+
+class NameMatcher:
+    """Finds names in text, longest first, whatever their case, inflection and inner punctuation.
+
+    Stop words count within a name, so that "protein kinase A" is not "protein kinase C".
+    """
+
+    def __init__(self, analyser: Analyser, names: Sequence[str]):
+        self.analyser = Analyser(stemmer=analyser.stemmer, stopwords=None, version=analyser.version)
+        self.labels: list[str] = []
+        self._nodes: dict[tuple[str, ...], int] = {}
+        for name in names:
+            key = tuple(self.analyser.terms(name))
+            if analyser.words(name) and key not in self._nodes:  # a name of stop words alone would match everywhere
+                self._nodes[key] = len(self.labels)
+                self.labels.append(name)
+        self._longest: dict[str, int] = {}
+        for key in self._nodes:
+            self._longest[key[0]] = max(len(key), self._longest.get(key[0], 0))
+
+    def match(self, documents: Sequence[Sequence[str]]) -> TokenStream:
+        """Documents, each a sequence of fields, as streams of the names that they mention."""
+        stream, terms, _ = tokenise(self.analyser, documents)
+        longest = np.array([self._longest.get(term, 0) for term in terms], np.int64)[stream.tokens]
+        starts = np.flatnonzero(longest)
+        sentence_ends = stream.sentence_ends[np.searchsorted(stream.sentence_ends, starts, side='right')]
+        words = np.array(terms, dtype=object)[stream.tokens].tolist()
+        positions, nodes, covered = [], [], 0
+        for start, end in zip(
+            starts.tolist(), np.minimum(starts + longest[starts], sentence_ends).tolist(), strict=True
+        ):
+            for stop in range(end, start, -1) if start >= covered else ():
+                if (node := self._nodes.get(tuple(words[start:stop]))) is not None:
+                    positions.append(start)
+                    nodes.append(node)
+                    covered = stop
+                    break
+        ends = np.unique(np.searchsorted(positions, stream.sentence_ends))
+        offsets = np.searchsorted(positions, stream.offsets)
+        return TokenStream(np.array(nodes, np.int32), offsets, ends[ends > 0], len(self.labels))
+
+
+class ListedNames(IndexTerms):
+    """Each name on a list is a node."""
+
+    def __init__(self, corpus: Corpus, names: Sequence[str], n_jobs: int | None = None):
+        corpus.require_text('A graph over a list of terms')
+        super().__init__(corpus)
+        self._matcher = NameMatcher(corpus.analyser, names)
+        self._arrays = corpus.derive('names', {'names': digest(names), 'rev': 1}, partial(self._fill, n_jobs))
+        self.stream = TokenStream(
+            self._arrays['tokens'], self._arrays['offsets'], self._arrays['sentence_ends'], len(self.labels)
+        )
+        if len(self.stream.tokens) == 0:
+            raise InputError(
+                f'None of the {len(names):,} listed terms is in the index at {corpus.path}. Check the list.'
+            )
+
+    def _texts(self, spans: list[tuple[int, int]]) -> Iterator[list[list[str]]]:
+        return (self.corpus.field_texts(np.arange(*span)) for span in progress(spans, 'Finding the listed terms'))
+
+    def _fill(self, n_jobs: int | None, writer: ArrayWriter) -> None:
+        texts = self._texts(split_by_cost(self.corpus.stream.offsets, _SHARD_TOKENS))
+        frequencies, position = np.zeros(len(self.labels), np.int64), 0
+        writer.append('offsets', np.zeros(1, np.int64))
+        for stream in map_shards(self._matcher.match, texts, n_jobs=n_jobs):
+            writer.write(
+                tokens=stream.tokens,
+                offsets=stream.offsets[1:] + position,
+                sentence_ends=stream.sentence_ends + position,
+            )
+            frequencies += stream.document_frequencies()
+            position += len(stream.tokens)
+        writer.append('frequencies', frequencies)
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """Each node as the list has it."""
+        return self._matcher.labels
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """How many documents hold each node."""
+        return self._arrays['frequencies']
+
+    def find(self, text: str) -> np.ndarray:
+        """The nodes that a text mentions, in order."""
+        return self._matcher.match([[text]]).tokens
+
+    def of_query(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct names in a query as the user wrote it, and their shares of the mentions."""
+        nodes, counts = np.unique(self.find(query.text), return_counts=True)
+        return nodes, counts / max(counts.sum(), 1)
+
+    def as_terms(self, nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weighted names as weighted term ids. The words of a name share its weight."""
+        words = [self.corpus.encode(self.labels[node]) for node in nodes]
+        sizes = np.array(list(map(len, words)), np.int64)
+        return np.concatenate([np.empty(0, np.int32), *words]), np.repeat(weights / np.maximum(sizes, 1), sizes)

@@ -1,1 +1,0 @@
-"""Small routines on arrays that several methods share."""

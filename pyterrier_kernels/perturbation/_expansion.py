@@ -1,0 +1,172 @@
+"""Pseudo-relevance feedback that looks at how its results change when the query does."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyterrier as pt
+
+from pyterrier_kernels._utils.checks import check_choice, check_count, check_instance, check_number
+from pyterrier_kernels.base._dialects.discovery import dialect_of
+from pyterrier_kernels.base._expander import Destination, Expander
+from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion, expansion_with_reweighting
+from pyterrier_kernels.base._frames import Ranking
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.perturbation import _selection as selection, _strategies as strategies
+from pyterrier_kernels.perturbation._feedback import Feedback, FeedbackRules, Weighting, disagreement
+from pyterrier_kernels.perturbation._kernel import feature_map
+from pyterrier_kernels.perturbation._selection import Program
+
+
+class PerturbationRM3(Expander):
+    """Expands each query with the terms that its top documents suggest under every small change to the query.
+
+    Input: results with ``qid``, ``query`` or ``query_toks``, ``docno`` and ``score``, on any scale. Given
+    ``label`` in place of ``score``, it learns from the documents judged relevant.
+    Output: one row for each query, with a weighted query.
+
+    Collins-Thompson. Robust Word Similarity Estimation Using Perturbation Kernels. ICTIR 2009.
+
+    Args:
+        index: a ``KernelIndex``, a Terrier or PISA index, or a path.
+        fb_docs: feedback documents for each variant of the query.
+        fb_terms: the most terms to take from them.
+        fb_lambda: the least weight of the query exactly as it came; the paper's ``1 - alpha``.
+        strategy: ``'emphasis'``, ``'leave_one_out'``, ``'term_at_a_time'``, ``'documents'``, a function from the
+            number of terms to a row of factors for each variant, or ``None`` for no perturbation. A query that has
+            no variants, as one of one word has not, gets ``'documents'``.
+        retriever: runs the variants. Without one they are scored on the results that were given.
+        depth: how many results the variants choose their feedback documents from.
+        kernel: ``'perturbation'`` or ``'jaccard'`` chooses terms by the risk-aware program on that kernel.
+            ``None`` takes the consensus of the variants' relevance models.
+        balance: what reweights that consensus. By default the perturbation kernel, which plays down terms that
+            move together or apart from the query's; or ``'jaccard'``, mere ``'flattening'``, or ``None``.
+        program: the settings of that program.
+        weighting: ``'bm25'`` weighs a feedback document by a power of its score; ``'likelihood'`` by the likelihood
+            of the query.
+        caution: the new terms' weight is multiplied by ``exp(-caution * disagreement)``, where the variants'
+            disagreement about the feedback documents runs from 0 to 1.
+        reweighting: the share of the expansion that goes to the query's own terms, favouring those that name a
+            subject. This is the share for a query of eight terms; a shorter one gives more to new terms.
+        output: ``'auto'`` writes for the next retriever in the pipeline. Outside one, use :meth:`through`, or name the
+            column to write: ``'query'`` for Terrier, or ``'query_toks'`` for PISA, Anserini and sparse retrievers.
+        threads: how many queries of a batch to work on at once. The results do not depend on it.
+        verbose: show progress.
+    """
+
+    takes_results = True
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        fb_docs: int = 20,
+        fb_terms: int = 100,
+        fb_lambda: float = 0.05,
+        strategy: str | strategies.Strategy | None = 'emphasis',
+        retriever: pt.Transformer | None = None,
+        depth: int = 100,
+        kernel: selection.Kernel | None = None,
+        balance: selection.Balance | None = 'perturbation',
+        program: Program = Program(),
+        weighting: Weighting = 'bm25',
+        caution: float = 1.0,
+        reweighting: float = 0.31,
+        output: Destination = 'auto',
+        threads: int = 1,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.fb_docs = fb_docs
+        self.fb_terms = fb_terms
+        self.fb_lambda = fb_lambda
+        self.strategy = strategy
+        self.retriever = retriever
+        self.depth = depth
+        self.kernel = kernel
+        self.balance = balance
+        self.program = program
+        self.weighting = weighting
+        self.caution = caution
+        self.reweighting = reweighting
+        self.output = output
+        self.threads = threads
+        self.verbose = verbose
+        self._check_parameters()
+
+    @classmethod
+    def paper(cls, index: Any, retriever: pt.Transformer | None = None, **changes: Any) -> 'PerturbationRM3':
+        """The published method, which runs the variants through ``retriever``."""
+        sizes: dict[str, Any] = {'fb_docs': 50, 'fb_terms': 20, 'fb_lambda': 0.5, 'caution': 0.0, 'reweighting': 0.0}
+        method = {'strategy': 'leave_one_out', 'kernel': 'perturbation', 'weighting': 'likelihood'}
+        return cls(index, retriever=retriever, **{**sizes, **method, **changes})
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number('fb_lambda', self.fb_lambda, high=1)
+        check_count('fb_docs', self.fb_docs)
+        check_count('depth', self.depth)
+        if not callable(self.strategy):
+            check_choice('strategy', self.strategy, [*strategies.BY_NAME, None])
+        if self.retriever is not None:
+            check_instance('retriever', self.retriever, pt.Transformer)
+        check_choice('kernel', self.kernel, ('perturbation', 'jaccard', None))
+        check_choice('balance', self.balance, ('perturbation', 'jaccard', 'flattening', None))
+        check_instance('program', self.program, Program)
+        check_choice('weighting', self.weighting, ('bm25', 'likelihood'))
+        check_number('caution', self.caution)
+        check_number('reweighting', self.reweighting, high=1)
+        if self.kernel == 'perturbation' and self.strategy is None:
+            raise InputError("The perturbation kernel needs variants. Give a strategy, or use kernel='jaccard'.")
+
+    def _feedback_depth(self) -> int:
+        return max(self.depth, self.fb_docs)
+
+    def _feedback_makers(
+        self, corpus: Corpus, queries: Sequence[Query], rankings: Iterable[Ranking]
+    ) -> list[Callable[[], Feedback | None]]:
+        """The work that is left for each query once any retrieval is done, so that threads can share it."""
+        rules = FeedbackRules(self.strategy, self.weighting, self.fb_docs, self.depth)
+        if self.retriever is None:
+            return [partial(rules.on_candidates, corpus, *pair) for pair in zip(queries, rankings, strict=True)]
+        dialect = dialect_of(self.retriever, 'query_toks' if self.output == 'query_toks' else None)
+        return rules.by_retrieval(corpus, queries, list(rankings), self.retriever, dialect)
+
+    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+        work = list(zip(queries, self._feedback_makers(corpus, queries, rankings), strict=True))
+        return self._map(lambda one: self._expansion(one[0], one[1]()), work)
+
+    def _expansion(self, query: Query, feedback: Feedback | None) -> Expansion:
+        if feedback is None or self.fb_terms == 0:
+            return NO_EXPANSION
+        if self.kernel is None:
+            ids, weights = selection.consensus_terms(feedback, self.fb_terms, self.balance)
+        else:
+            ids, weights = selection.program_terms(feedback, self.fb_terms, self.kernel, self.program)
+        spread = disagreement(feedback.models.document_weights)
+        trust = math.exp(-self.caution * spread)
+        own = feedback.variants.ids, feedback.variants.emphasis
+        expansion = expansion_with_reweighting(query, own, (ids, weights), self.fb_lambda, self.reweighting, trust)
+        return expansion._replace(notes={'disagreement': spread})
+
+    def term_features(self, results: pd.DataFrame, *, terms: int = 20) -> pd.DataFrame:
+        """Eq. 4 for one query's own terms and the likeliest ``terms`` of its relevance model.
+
+        There is a row for each word, and a column for each variant, named for what the variant changes.
+        """
+        check_count('terms', terms)
+        corpus, queries, rankings = self._as_terms(*self._read(results))
+        if len(queries) != 1:
+            raise InputError(f'term_features takes the results of one query, and was given {len(queries)}. Select one.')
+        feedback = self._feedback_makers(corpus, queries, rankings)[0]()
+        if feedback is None:
+            raise InputError(f'No word of this query is in the index at {corpus.path}. Try another query.')
+        ids = selection.likeliest_terms(feedback, terms)
+        models, _ = selection.smoothed_models(feedback, ids)
+        words = pd.Index([corpus.words[i] for i in ids], name='word')
+        return pd.DataFrame(feature_map(models[:, 0], models[:, 1:]), words, feedback.variant_names())

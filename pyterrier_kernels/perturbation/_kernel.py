@@ -1,0 +1,93 @@
+"""The perturbation kernel, and the Jaccard kernel that the paper compares it with."""
+
+import numpy as np
+
+from pyterrier_kernels._utils.compiling import compiled_when_hot
+from pyterrier_kernels._utils.numerics import kth_largest
+from pyterrier_kernels.errors import InputError
+
+_LOCALITY = 5.0  # two terms at the median distance then hardly count as near
+_CROWDING = 0.15  # small, since a full discount would cancel the weights of the best terms, which move together
+
+
+def feature_map(base: np.ndarray, variants: np.ndarray) -> np.ndarray:
+    """Eq. 4: a row for each word, saying how its probability responds to each perturbation.
+
+    Args:
+        base: each word's probability in the query's relevance model, which must be smoothed.
+        variants: the same with a column for each variant of the query.
+
+    >>> feature_map(np.array([0.25]), np.array([[1.0]]))
+    array([[2.]])
+    """
+    base, variants = np.asarray(base, float), np.asarray(variants, float)
+    if variants.ndim != 2 or base.shape != variants.shape[:1] or not ((base > 0).all() and (variants >= 0).all()):
+        raise InputError(
+            'feature_map needs a positive probability for each word, and a row of variant probabilities for each. '
+            'Smooth the models first.'
+        )
+    return responses(base, variants)
+
+
+def responses(base: np.ndarray, variants: np.ndarray) -> np.ndarray:
+    """:func:`feature_map` for models that are known to be smoothed."""
+    return (np.sqrt(variants) - np.sqrt(base)[:, None]) / (np.sqrt(variants.shape[1]) * base[:, None])
+
+
+def gram_matrix(features: np.ndarray) -> np.ndarray:
+    """The kernel between each two words, from their rows of :func:`feature_map`."""
+    return features @ features.T
+
+
+def distance_matrix(gram: np.ndarray) -> np.ndarray:
+    """``g_ii + g_jj - 2 g_ij`` for each two words."""
+    return np.maximum(gram.diagonal()[:, None] + gram.diagonal() - 2 * gram, 0)
+
+
+def jaccard_kernel(occurrences: np.ndarray) -> np.ndarray:
+    """The documents that hold both of two words over those that hold either, from a words-by-documents table."""
+    present = (np.asarray(occurrences) > 0).astype(float)
+    both = present @ present.T
+    either = both.diagonal()[:, None] + both.diagonal() - both
+    return np.divide(both, either, out=np.eye(len(both)), where=either > 0)
+
+
+def balanced(weights: np.ndarray, gram: np.ndarray, query_rows: np.ndarray) -> np.ndarray:
+    """Weights for the first words of a kernel, lowered for those that are in a crowd or far from the query's words.
+
+    Words that rise and fall together under every perturbation are one piece of evidence, and should not count as many.
+    """
+    pairs = _pair_distances(gram, len(weights))
+    usual = kth_largest(pairs, len(pairs) - len(pairs) // 2)
+    if usual <= 1e-12 * gram.diagonal().max():
+        return weights
+    crowds, remoteness = _crowding(weights, np.exp(pairs * (-_LOCALITY / usual)), gram, query_rows, usual)
+    return weights * crowds**-_CROWDING * np.exp(-remoteness)
+
+
+@compiled_when_hot()
+def _pair_distances(gram: np.ndarray, size: int) -> np.ndarray:
+    """The lower triangle of :func:`distance_matrix` for the first words, row by row."""
+    pairs, pair = np.empty(size * (size - 1) // 2), 0
+    for row in range(size):
+        for column in range(row):
+            pairs[pair] = max(gram[row, row] + gram[column, column] - 2 * gram[row, column], 0.0)
+            pair += 1
+    return pairs
+
+
+@compiled_when_hot()
+def _crowding(
+    weights: np.ndarray, nearness: np.ndarray, gram: np.ndarray, query_rows: np.ndarray, usual: float
+) -> tuple[np.ndarray, np.ndarray]:
+    crowds, remoteness, pair = weights.copy(), np.zeros(len(weights)), 0
+    for row in range(len(weights)):
+        for column in range(row):
+            crowds[row] += nearness[pair] * weights[column]
+            crowds[column] += nearness[pair] * weights[row]
+            pair += 1
+        for column in query_rows:
+            distance = max(gram[row, row] + gram[column, column] - 2 * gram[row, column], 0.0)
+            share = distance / (distance + usual)
+            remoteness[row] += share * share / len(query_rows)
+    return crowds, remoteness

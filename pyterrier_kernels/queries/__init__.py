@@ -1,1 +1,0 @@
-"""Queries in any of PyTerrier's forms, read as weighted terms."""

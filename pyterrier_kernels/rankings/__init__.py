@@ -1,1 +1,0 @@
-"""Frames of results, read as one ranking and its candidate documents for each query."""

@@ -1,1 +1,0 @@
-"""What every reranker does, apart from scoring the documents."""

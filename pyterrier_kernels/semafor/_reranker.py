@@ -1,0 +1,238 @@
+"""SemaFor as a transformer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels._utils.caches import warn_once
+from pyterrier_kernels._utils.checks import check_choice, check_number
+from pyterrier_kernels._utils.numerics import standardise
+from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._reranker import Reranker, Scored
+from pyterrier_kernels.base._short_documents import without_repetition
+from pyterrier_kernels.base._smoothing import check_smoothing, neighbour_graph, smooth, word_vectors
+from pyterrier_kernels.base._vector_match import QueryVectors, VectorMatch
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import KernelIndex
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors
+from pyterrier_kernels.index._vectors import term_vectors
+from pyterrier_kernels.semafor._concepts import ConceptMatch
+from pyterrier_kernels.semafor._forests import Forest, build_forests, candidate_forests
+from pyterrier_kernels.semafor._published import TaggedForests, forest_distance, tree_curvatures
+from pyterrier_kernels.semafor._relatedness import FallbackRelatedness, Relatedness, Term
+from pyterrier_kernels.semafor._relatedness_graph import RelatednessGraph
+from pyterrier_kernels.semafor._tagging import Tagger
+from pyterrier_kernels.semafor._texts import check_comparison, check_measure, choose_measure
+
+# The paper gives identical forests "a very large positive constant".
+_LEAST_DISTANCE = 1e-9
+_EXPLANATIONS = {
+    'concepts': ['concept', 'matched', 'tree', 'mentions', 'contribution', 'source'],
+    'curvatures': ['trees', 'curvatures', 'distance'],
+}
+
+
+class SemaFor(Reranker):
+    """Reranks by the documents' semantic spanning forests, whose trees join the words that are related in meaning.
+
+    Each of the query's concepts joins the nearest tree of each document, and counts the mentions in that tree. What
+    this says beyond the plain words is added to the first-stage score, and the result is smoothed over documents with
+    similar forests. Reads ``qid``, ``query``, ``docno`` and ``score``; rewrites ``score`` and ``rank``.
+
+    After Tsatsaronis, Varlamis and Nørvåg, "SemaFor: Semantic Document Indexing using Semantic Forests", CIKM 2012.
+    :meth:`paper` gives the published form.
+
+    Args:
+        index: a :class:`KernelIndex`, a Terrier or PISA index, or the path of one.
+        relatedness: ``'wordnet'``, a :class:`Relatedness`, or ``None`` to relate each word only to itself.
+        vectors: word vectors, as more knowledge of meaning: ``'corpus'`` (derived from the index, in any language),
+            ``'wordllama'`` (English; needs the ``vectors`` extra), a mapping from word to vector, or a function from a
+            list of words to their vectors.
+        comparison: ``'concepts'``, or the paper's ``'curvatures'``, which sees only the shapes of the trees.
+        weight: the weight of the comparison beside the first-stage score, or ``None`` to rank by it alone.
+        related_weight: what a use of a synonym is worth beside a use of the word itself.
+        topicality: how strongly to favour the concepts that documents repeat; 0 for not at all.
+        use_forests: whether a concept counts its whole tree, or only the nearest word.
+        smoothing: the share of a score that comes from the nearest neighbours, as in :class:`ScoreSmoothing`.
+        neighbours: as in :class:`ScoreSmoothing`.
+        sharpness: as in :class:`ScoreSmoothing`.
+        time: for curvatures, the heat kernel's t.
+        linkage: for curvatures, ``'single'``, ``'complete'`` or ``'average'`` link between two forests' trees.
+        pairs: for curvatures, whether ``'all'`` pairs of a tree's nodes have one, or only its ``'edges'``.
+        tagger: for curvatures, a function from a text to pairs of a word and its Penn Treebank tag.
+        depth: how many documents to rerank, or ``None`` for all.
+        threads: how many queries of a batch to work on at once. The results do not depend on it.
+        verbose: whether to show progress.
+    """
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        relatedness: Relatedness | str | None = 'wordnet',
+        vectors: VectorSource | None = None,
+        comparison: str = 'concepts',
+        weight: float | None = 0.75,
+        related_weight: float = 0.35,
+        topicality: float = 0.25,
+        use_forests: bool = True,
+        smoothing: float = 0.7,
+        neighbours: int = 15,
+        sharpness: float = 4.0,
+        time: float = 1.0,
+        linkage: str = 'average',
+        pairs: str = 'all',
+        tagger: Tagger | None = None,
+        depth: int | None = 100,
+        threads: int = 1,
+        verbose: bool = False,
+    ):
+        self.index = KernelIndex.coerce(index)
+        self.relatedness = relatedness
+        self.vectors = vectors
+        self.comparison = comparison
+        self.weight = weight
+        self.related_weight = related_weight
+        self.topicality = topicality
+        self.use_forests = use_forests
+        self.smoothing = smoothing
+        self.neighbours = neighbours
+        self.sharpness = sharpness
+        self.time = time
+        self.linkage = linkage
+        self.pairs = pairs
+        self.tagger = tagger
+        self.depth = depth
+        self.threads = threads
+        self.verbose = verbose
+        self._check_parameters()
+        if not self.index.built() or self.index.corpus().analyser.is_english:
+            choose_measure(relatedness, comparison)  # so that a missing WordNet is told now
+
+    @classmethod
+    def paper(cls, index: Any, *, wikipedia: Relatedness | None = None, **overrides: Any) -> 'SemaFor':
+        """The published method: documents ranked by the inverse Hausdorff distance of their curvatures to the query's.
+
+        Args:
+            index: as for the class. It must hold the documents' text.
+            wikipedia: a :class:`WikipediaRelatedness`, for the terms that WordNet lacks.
+            overrides: any parameter of the class.
+        """
+        settings: dict[str, Any] = {'comparison': 'curvatures', 'weight': None, 'smoothing': 0.0, **overrides}
+        if wikipedia is not None:
+            preferred = choose_measure(settings.get('relatedness', 'wordnet'), settings['comparison'])
+            settings['relatedness'] = wikipedia if preferred is None else FallbackRelatedness(preferred, wikipedia)
+        return cls(index, **settings)
+
+    def build(self, *, n_jobs: int | None = None) -> 'SemaFor':
+        """Grow the forests of the whole index now, in shards, and store them. The bytes do not depend on ``n_jobs``."""
+        corpus = self._open()
+        if self.comparison == 'concepts':
+            term_vectors(self, corpus, self.vectors)
+            build_forests(corpus, self._term_graph(corpus), n_jobs)
+        else:
+            self._tagged(corpus).build(corpus, n_jobs)
+        return self
+
+    def forest(self, docno: str) -> Forest:
+        """The forest of one of the index's documents."""
+        corpus = self._open()
+        docids = corpus.docids([str(docno)])
+        if docids[0] < 0:
+            raise corpus.missing_document(docno, 'For a text of your own, use semantic_forest(text).')
+        candidates = Candidates(corpus, [docno], np.zeros(1), docids, {})
+        if self.comparison == 'curvatures':
+            return self._tagged(corpus).of_candidates(candidates, [0])[0]
+        return Forest.at(candidate_forests(candidates, self._term_graph(corpus)), 0, lambda i: Term(corpus.words[i]))
+
+    def explain(self, results: pd.DataFrame) -> pd.DataFrame:
+        """Why each document matches, before smoothing.
+
+        For concepts, a row for each ``concept`` of the query that a document mentions, with the word that it
+        ``matched``, that word's ``tree``, the ``mentions`` that it gathers and its ``contribution`` to the match.
+        With ``vectors`` there are more such rows, with the ``source`` ``'vectors'``: ``tree`` then lists the words that
+        matched softly, the nearest first.
+        For curvatures, a row for each document, with its number of ``trees`` and of ``curvatures``, and ``distance``.
+        """
+        rows: list[tuple] = []
+        for query, candidates in self._candidates(results):
+            if self.comparison == 'concepts':
+                match, soft = self._match(query, candidates), self._soft_match(query, candidates)
+                for position, docno in enumerate(candidates.docnos):
+                    rows += [(query.qid, docno, *row, 'forest') for row in match.describe(position)]
+                    rows += [(query.qid, docno, *row, 'vectors') for row in (soft.describe(position) if soft else ())]
+            else:
+                forests = self._tagged(candidates.corpus).curvatures_of(candidates, self.time, self.pairs)
+                columns = zip(candidates.docnos, forests, self._distances(query, candidates), strict=True)
+                rows += [(query.qid, docno, len(trees), sum(map(len, trees)), far) for docno, trees, far in columns]
+        frame = pd.DataFrame(rows, columns=['qid', 'docno', *_EXPLANATIONS[self.comparison]])
+        return frame.drop(columns='source', errors='ignore') if self.vectors is None else frame
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_comparison(self.comparison, self.time, self.linkage, self.pairs, self.tagger)
+        check_smoothing(self.smoothing, self.neighbours, self.sharpness)
+        check_number('weight', 0 if self.weight is None else self.weight, high=1e6)
+        check_number('related_weight', self.related_weight, high=1)
+        check_number('topicality', self.topicality, high=10)
+        check_choice('use_forests', self.use_forests, (True, False))
+        check_measure(self.relatedness)
+        check_vectors(self.vectors)
+        if self.vectors is not None and self.comparison != 'concepts':
+            raise InputError("Curvatures see no words, so vectors can add nothing. Use comparison='concepts'.")
+
+    def _measure(self, corpus: Corpus) -> Relatedness | None:
+        if isinstance(self.relatedness, str) and not corpus.analyser.is_english and self.comparison == 'concepts':
+            warn_once(self, 'WordNet is English, so SemaFor leaves it out on this index. Give relatedness=None.')
+            return None
+        if isinstance(self.relatedness, str):  # looking for WordNet takes as long as a query does
+            return corpus.remember(('wordnet', self.comparison), lambda: choose_measure('wordnet', self.comparison))
+        return self.relatedness
+
+    def _term_graph(self, corpus: Corpus) -> RelatednessGraph:
+        return RelatednessGraph.of(corpus, self._measure(corpus))
+
+    def _tagged(self, corpus: Corpus) -> TaggedForests:
+        corpus.require_text('The published form of SemaFor')
+        return TaggedForests(self._measure(corpus), self.tagger, corpus.analyser.stopwords)
+
+    def _match(self, query: Query, candidates: Candidates) -> ConceptMatch:
+        graph = self._term_graph(candidates.corpus)
+        return ConceptMatch(query, candidates, graph, self.related_weight, self.topicality, self.use_forests)
+
+    def _soft_match(self, query: Query, candidates: Candidates) -> VectorMatch | None:
+        table = term_vectors(self, candidates.corpus, self.vectors)
+        return None if table is None else VectorMatch(QueryVectors(table, candidates.corpus, query), candidates)
+
+    def _distances(self, query: Query, candidates: Candidates) -> np.ndarray:
+        tagged = self._tagged(candidates.corpus)
+        own = tree_curvatures(tagged.of_text(query.text), self.time, self.pairs)
+        if not own:
+            return np.full(len(candidates), np.inf)
+        forests = tagged.curvatures_of(candidates, self.time, self.pairs)
+        return np.array([forest_distance(own, trees, self.linkage) for trees in forests])
+
+    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
+        unranked = candidates.scores[0] == candidates.scores[-1]  # then no first stage has counted the plain words
+        incoming = candidates.scores
+        if self.comparison == 'concepts':
+            match, incoming = self._match(query, candidates), without_repetition(candidates, incoming, *query.known())
+            alone, beside, vectors = match.contributions.sum(axis=1), match.gain(), match.vectors()
+            if (soft := self._soft_match(query, candidates)) is not None and soft.knows_query:
+                first = standardise(alone if unranked else incoming)
+                signals = np.column_stack([soft.to_query(), soft.to_best(first), soft.soft_parts.sum(axis=1)])
+                meaning = standardise(signals).sum(axis=1)
+                alone, beside = standardise(alone) + meaning, beside + meaning
+        else:
+            alone = 1 / np.maximum(self._distances(query, candidates), _LEAST_DISTANCE)
+            beside = standardise(-1 / (1 + alone))  # bounded, so that one identical forest does not flatten the rest
+            vectors = word_vectors(candidates)
+        if not alone.any():
+            return None
+        scores = alone if self.weight is None or unranked else standardise(incoming) + self.weight * beside
+        if self.smoothing:
+            scores = smooth(scores, neighbour_graph(vectors, self.neighbours), self.smoothing, self.sharpness)
+        return Scored(scores)

@@ -1,1 +1,0 @@
-"""The default comparison: a query's concepts against the trees of each document."""

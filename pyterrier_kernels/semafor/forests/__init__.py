@@ -1,1 +1,0 @@
-"""Growing, caching and storing documents' semantic spanning forests."""

@@ -1,1 +1,0 @@
-"""The paper's comparison: forests of tagged words, seen through their curvatures."""

@@ -1,1 +1,0 @@
-"""The sources of relatedness between words: WordNet, Wikipedia and word vectors."""

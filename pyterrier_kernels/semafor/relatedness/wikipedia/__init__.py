@@ -1,1 +1,0 @@
-"""Relatedness by the links between Wikipedia's articles."""

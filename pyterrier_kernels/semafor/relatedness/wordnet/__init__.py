@@ -1,1 +1,0 @@
-"""Relatedness by the best path through WordNet."""
