@@ -10,6 +10,7 @@ import numpy as np
 
 from pyterrier_kernels._utils.numerics import heaviest
 from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.index._corpus import Corpus, importance
 from pyterrier_kernels.index._postings import B
 from pyterrier_kernels.lap._graph import TermSmoothers
@@ -29,6 +30,8 @@ MATCHINGS = ('points', 'sum', 'max', 'global')
 
 #: To bound its cost, matching at interest points keeps a query's heaviest terms and a document's strongest points.
 MOST_TERMS, MOST_POINTS = 64, 8
+
+DEFAULT_NEIGHBOURS = 50
 
 
 class Level(NamedTuple):
@@ -65,16 +68,16 @@ def pyramid_levels(scales: Sequence[float], iterated: bool = False) -> list[Leve
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters of ``LaP`` that decide a level's scores."""
+    """The parameters of ``LaP`` that decide a level's scores, with its defaults."""
 
-    matching: str
-    divergence: str
-    semantic: str | None
-    neighbour_weight: float
-    background: str
-    smoothing: float
-    term_weights: str | None
-    lead: float
+    matching: str = 'points'
+    divergence: str = 'kl'
+    semantic: str | None = 'neighbours'
+    neighbour_weight: float = 1.5
+    background: str = 'pivoted'
+    smoothing: float = 0.05
+    term_weights: str | None = 'bursty'
+    lead: float = 0.5
 
 
 def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Code:
@@ -234,3 +237,10 @@ class LevelScorer:
             documents = mark(*self._words(view), terms.astype(np.int64), own, sources, self._corpus.scratch())
             self._codes[scale, steps, view] = _Codes(terms, query, documents)
         return self._codes[scale, steps, view]
+
+
+def default_level_scorer(query: Query, candidates: Candidates) -> LevelScorer:
+    """What scores one query's documents at any level, as ``LaP`` does by default."""
+    corpus = candidates.corpus
+    smoothers = TermSmoothers(corpus, None, DEFAULT_NEIGHBOURS)
+    return LevelScorer(corpus, smoothers, Settings(), (query.in_order(corpus), *query.known()), candidates)
