@@ -3,7 +3,6 @@
 What a budgeted reranker knew of each document.
 """
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -13,9 +12,9 @@ import pyterrier as pt
 from more_itertools import chunked
 
 from pyterrier_kernels._utils.checks import check_count, check_number
-from pyterrier_kernels.base._candidates import Candidates, with_scores
+from pyterrier_kernels.base._candidates import with_scores
 from pyterrier_kernels.base._frames import Ranking, Results, ranked_frame
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS, read_latest_query, read_query
+from pyterrier_kernels.base._query import read_latest_query, read_query
 from pyterrier_kernels.base._reranker import rescored
 from pyterrier_kernels.base._smoothing import smoothed
 from pyterrier_kernels.base._stage import Method, short_name
@@ -25,12 +24,10 @@ from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors
 from pyterrier_kernels.index._vectors import TermVectors, term_vectors
 from pyterrier_kernels.pipelines._estimation import NOISE, Answers, Estimation
-from pyterrier_kernels.pipelines._scorers import ModelScorer, scores_from
+from pyterrier_kernels.pipelines._scorers import Scorer, as_scorer, pairs_for, scores_from
 from pyterrier_kernels.pipelines._trust import warn_if_distrusted
 
 Outcome = TypeVar('Outcome')
-#: A reranker that scores documents one by one, or the name or folder of a sentence-transformers model.
-Scorer = pt.Transformer | str | os.PathLike[str]
 
 MAX_BUDGET = 2_000  # each round solves a system of this size
 SCORER_WEIGHT = 1.4  # abstracts suit 1 and questions suit 2 or more, and the mean gain is flat between
@@ -49,13 +46,7 @@ def check_scorer(scorer: Any, budget: Any) -> pt.Transformer:
     check_count('budget', budget)
     if budget > MAX_BUDGET:
         raise InputError(f'budget is {budget:,}, and the limit is {MAX_BUDGET:,}. Use a smaller one.')
-    if isinstance(scorer, str | os.PathLike):
-        return ModelScorer(scorer)
-    if not isinstance(scorer, pt.Transformer):
-        raise InputError(
-            f"scorer is {scorer!r:.60}. Use a model's name or a reranker; pt.apply.doc_score makes one of a function."
-        )
-    return scorer
+    return as_scorer(scorer)
 
 
 class BudgetedReranker(Method):
@@ -195,7 +186,7 @@ class BudgetedReranker(Method):
             if chosen := one.choose(total, self.budget, self.weight):
                 asked[one] = one.ranking.take(np.array(list(chosen.values())))
         if asked:
-            pairs = _pairs(inp, corpus, list(asked.values()), [queries[one] for one in asked])
+            pairs = pairs_for(inp, corpus, list(asked.values()), [queries[one] for one in asked])
             scores = iter(scores_from(scorer, pairs))
             for one, ranking in asked.items():
                 one.scores.update(zip(map(str, ranking.docnos.tolist()), scores, strict=False))
@@ -218,21 +209,6 @@ def showing_progress(pipeline: pt.Compose) -> pt.Compose:
         if isinstance(stage, BudgetedReranker):
             stage.verbose = True
     return pipeline
-
-
-def _pairs(inp: pd.DataFrame, corpus: Corpus, rankings: Sequence[Ranking], queries: Sequence[str]) -> pd.DataFrame:
-    """The rows of some documents as a scorer needs them: with the user's own query, and with their text."""
-    rows, scores = [one.rows for one in rankings], [one.scores for one in rankings]
-    pairs = ranked_frame(inp, rows, scores, ['query_toks', _ANSWERS, *EXPANSION_COLUMNS])
-    pairs['query'] = pd.Series(np.repeat(np.array(queries, object), list(map(len, rows))), dtype=object)
-    if corpus.has_text:
-        texts = pairs['text'].tolist() if 'text' in pairs else [None] * len(pairs)
-        lacking = [row for row, text in enumerate(texts) if not isinstance(text, str)]
-        documents = Ranking({}, np.array(lacking), np.zeros(len(lacking)), pairs['docno'].to_numpy(object)[lacking])
-        for row, text in zip(lacking, Candidates.of(corpus, documents).texts(), strict=True):
-            texts[row] = text
-        pairs['text'] = pd.Series(texts, dtype=object)
-    return pairs
 
 
 def rows_of(estimation: Estimation, order: np.ndarray, scores: np.ndarray) -> Iterator[list[Any]]:

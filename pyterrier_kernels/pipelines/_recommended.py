@@ -21,7 +21,8 @@ from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors, is_corpus
 from pyterrier_kernels.perturbation import PerturbationRM3
 from pyterrier_kernels.pipelines import _fitting as fitting
-from pyterrier_kernels.pipelines._budgeted import BudgetedReranker, Scorer, check_scorer
+from pyterrier_kernels.pipelines._budgeted import BudgetedReranker, check_scorer
+from pyterrier_kernels.pipelines._scorers import Scorer
 from pyterrier_kernels.pipelines._signal_reranker import SignalReranker
 from pyterrier_kernels.pipelines._stages import FirstPass, Hybrid
 from pyterrier_kernels.pipelines._weights import built_in, resolved

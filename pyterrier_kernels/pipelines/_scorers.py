@@ -6,7 +6,7 @@ A sentence-transformers model as a scorer.
 import functools
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,46 @@ import pandas as pd
 import pyterrier as pt
 
 from pyterrier_kernels._utils.checks import check_count, require
-from pyterrier_kernels.base._frames import rows_as_dicts
-from pyterrier_kernels.base._query import users_own_query
+from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._frames import Ranking, ranked_frame, rows_as_dicts
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, users_own_query
 from pyterrier_kernels.base._stage import Stage, short_name
 from pyterrier_kernels.errors import InputError, KernelsError, ScorerError
+from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._layout import without_surrogates
 
+#: A reranker that scores documents one by one, or the name or folder of a sentence-transformers model.
+Scorer = pt.Transformer | str | os.PathLike[str]
 #: Takes queries, as many texts, and a batch size.
 ScorePairs = Callable[[list[str], list[str], int], np.ndarray]
 
 _CHARACTERS_PER_TOKEN = 30  # far more than any text has, so that cutting it there only spares the tokeniser
+
+
+def as_scorer(scorer: Any) -> pt.Transformer:
+    """The scorer as a transformer."""
+    if isinstance(scorer, str | os.PathLike):
+        return ModelScorer(scorer)
+    if not isinstance(scorer, pt.Transformer):
+        raise InputError(
+            f"scorer is {scorer!r:.60}. Use a model's name or a reranker; pt.apply.doc_score makes one of a function."
+        )
+    return scorer
+
+
+def pairs_for(inp: pd.DataFrame, corpus: Corpus, rankings: Sequence[Ranking], queries: Sequence[str]) -> pd.DataFrame:
+    """The rows of some documents as a scorer needs them: with the user's own query, and with their text."""
+    rows, scores = [one.rows for one in rankings], [one.scores for one in rankings]
+    pairs = ranked_frame(inp, rows, scores, ['query_toks', 'query_scored', *EXPANSION_COLUMNS])
+    pairs['query'] = pd.Series(np.repeat(np.array(queries, object), list(map(len, rows))), dtype=object)
+    if corpus.has_text:
+        texts = pairs['text'].tolist() if 'text' in pairs else [None] * len(pairs)
+        lacking = [row for row, text in enumerate(texts) if not isinstance(text, str)]
+        documents = Ranking({}, np.array(lacking), np.zeros(len(lacking)), pairs['docno'].to_numpy(object)[lacking])
+        for row, text in zip(lacking, Candidates.of(corpus, documents).texts(), strict=True):
+            texts[row] = text
+        pairs['text'] = pd.Series(texts, dtype=object)
+    return pairs
 
 
 def scores_from(scorer: pt.Transformer, pairs: pd.DataFrame) -> list[float]:
