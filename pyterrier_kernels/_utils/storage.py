@@ -24,7 +24,7 @@ import platformdirs
 from filelock import FileLock
 
 from pyterrier_kernels._utils.textfiles import encode_for
-from pyterrier_kernels.errors import IndexFormatError, KernelsError, StorageError
+from pyterrier_kernels.errors import IndexFormatError, KernelsError, KernelsWarning, StorageError
 
 MANIFEST = 'arrays.json'
 TEMPORARY_PREFIX = '.tmp-'
@@ -215,7 +215,7 @@ def load_or_derive(build: Path, key: str, fill: Callable[[ArrayWriter], None]) -
             except OSError as error:
                 failure = error
                 if error.errno == errno.ENOSPC:
-                    warnings.warn(f'There is no room for {key} in {home}.', stacklevel=2)
+                    warnings.warn(f'There is no room for {key} in {home}.', KernelsWarning, stacklevel=2)
     raise StorageError(
         f'Could not store {key} in the index, the cache or a temporary folder: {failure}. '
         'Free some space, or set PYTERRIER_KERNELS_CACHE to a folder that has room.'

@@ -28,7 +28,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pyterrier_kernels._utils.checks import MAX_DOCUMENT_CHARACTERS
-from pyterrier_kernels.errors import InputError, KernelsError, MissingFileError
+from pyterrier_kernels.errors import InputError, KernelsError, KernelsWarning, MissingFileError
 
 __all__ = ['BYTES_REPLACED', 'PathLike', 'open_bytes', 'read_lines', 'read_text']
 
@@ -91,6 +91,10 @@ _NOT_WESTERN = re.compile(
     f'|[{_LETTER}][‚„†‡‰‹›¡¢£¤¥¦§¨¬¯±³¶¸¹¼¾¿]+[{_LETTER}]'  # Central European, DOS and Mac letters, seen as signs
     '|[a-z][ŠŒŽŸ]|[a-z][À-ÖØ-Þ][a-z]'  # the same, seen as capitals inside a word
 )
+
+
+class EncodingGuessWarning(KernelsWarning, UnicodeWarning):
+    """A file is read in an encoding that it does not state. Programs may filter this by either base."""
 
 
 def without_surrogates(text: str) -> str:
@@ -221,7 +225,7 @@ def _mended(
             if known is None and (western := _as_western(line)):
                 if not warned:
                     message = f'{path} is not UTF-8, so it is read as Windows-1252. If wrong, set the encoding.'
-                    warnings.warn(message, UnicodeWarning, stacklevel=3)
+                    warnings.warn(message, EncodingGuessWarning, stacklevel=3)
                 line, warned = western, True
             else:
                 expected = known or 'UTF-8, nor Western text in Windows-1252'

@@ -20,9 +20,9 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pyterrier_kernels._utils.flaws import OnFlaw
 from pyterrier_kernels._utils.version import __version__
-from pyterrier_kernels.datasets._flaws import OnFlaw
-from pyterrier_kernels.errors import InputError, MissingFileError
+from pyterrier_kernels.errors import InputError, KernelsWarning, MissingFileError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,9 +80,17 @@ def judged_ids(asked: list[str], judged: list[str], name: str) -> list[str]:
     """The topics' ids as the judgments spell them, so that a run can be scored against the makers' own file."""
     if _judged_by_position(asked, judged):
         if all(len(qid) == len(asked[0]) > 1 for qid in asked):
-            warnings.warn(f"The topics of {name} are numbered by position, as Cranfield's judgments are.", stacklevel=2)
+            warnings.warn(
+                f"The topics of {name} are numbered by position, as Cranfield's judgments are.",
+                KernelsWarning,
+                stacklevel=2,
+            )
             return [str(position) for position in range(1, len(asked) + 1)]
-        warnings.warn(f'The judgments of {name} seem to number the topics by position. Check the ids.', stacklevel=2)
+        warnings.warn(
+            f'The judgments of {name} seem to number the topics by position. Check the ids.',
+            KernelsWarning,
+            stacklevel=2,
+        )
     unasked, unjudged = _by_number(set(judged) - set(asked)), _by_number(set(asked) - set(judged))
     spellings = {}
     for number in sorted(unasked.keys() & unjudged.keys()):

@@ -18,9 +18,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ClassVar, NamedTuple
 
+from pyterrier_kernels._utils.flaws import STRICT, Flaws
 from pyterrier_kernels._utils.textfiles import open_bytes, read_lines
 from pyterrier_kernels.datasets._documents import digest_files, files_under
-from pyterrier_kernels.datasets._flaws import STRICT, Flaws
 from pyterrier_kernels.datasets._markup import (
     medline_records,
     page_text,

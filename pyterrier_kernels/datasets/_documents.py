@@ -16,14 +16,14 @@ from itertools import islice
 from pathlib import Path
 
 from pyterrier_kernels._utils.checks import check_document_length
+from pyterrier_kernels._utils.flaws import Flaws, OnFlaw, check_on_flaw, reporting
 from pyterrier_kernels._utils.textfiles import PathLike, open_bytes
 from pyterrier_kernels.datasets import _tables as columns
 from pyterrier_kernels.datasets._collection import DocumentSource
-from pyterrier_kernels.datasets._flaws import Flaws, OnFlaw, check_on_flaw, reporting
 from pyterrier_kernels.datasets._markup import MARKUP, SMART, read_smart_documents, read_trec_documents
 from pyterrier_kernels.datasets._records import FormatReader, identifier, read_records
 from pyterrier_kernels.datasets._tables import Columns
-from pyterrier_kernels.errors import InputError, MissingFileError
+from pyterrier_kernels.errors import InputError, KernelsWarning, MissingFileError
 
 _MAX_HASHED_BYTES = 1 << 30
 # TREC's disks have READMEFT, READCHG and READFRCG, and a folder DTDS of files such as FTDTD.
@@ -103,7 +103,11 @@ def document_files(root: Path, *, warn: bool) -> Iterator[Path]:
             notes.append(file)
     if notes and warn:
         names = ', '.join(str(note.relative_to(root)) for note in notes[:5])
-        warnings.warn(f'{root}: files with no <DOC> were left out as notes ({len(notes):,}): {names}.', stacklevel=2)
+        warnings.warn(
+            f'{root}: files with no <DOC> were left out as notes ({len(notes):,}): {names}.',
+            KernelsWarning,
+            stacklevel=2,
+        )
 
 
 def _is_note(head: bytes) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+from pyterrier_kernels._utils.flaws import reporting
 from pyterrier_kernels.datasets import _tables as columns
-from pyterrier_kernels.datasets._flaws import reporting
 from pyterrier_kernels.datasets._source import Source
 
 

@@ -26,10 +26,10 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from more_itertools import always_iterable
 
+from pyterrier_kernels._utils.flaws import Flaws
 from pyterrier_kernels._utils.textfiles import BYTES_REPLACED
 from pyterrier_kernels.datasets._collection import Scoring
 from pyterrier_kernels.datasets._documents import digest_files, files_under
-from pyterrier_kernels.datasets._flaws import Flaws
 from pyterrier_kernels.datasets._markup import page_text
 from pyterrier_kernels.datasets._source import Documents, Judgments, Source, Topics
 from pyterrier_kernels.errors import InputError, KernelsError, MissingExtraError, MissingFileError

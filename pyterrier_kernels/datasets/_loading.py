@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pyterrier_kernels._utils.flaws import OnFlaw
 from pyterrier_kernels._utils.textfiles import PathLike
 from pyterrier_kernels.datasets._catalogue import find_source
 from pyterrier_kernels.datasets._collection import Collection, Scoring, is_beir_corpus
 from pyterrier_kernels.datasets._documents import file_corpus
-from pyterrier_kernels.datasets._flaws import OnFlaw
 from pyterrier_kernels.datasets._source import PARTS
 from pyterrier_kernels.datasets._topics import read_qrels, read_topics
 from pyterrier_kernels.errors import InputError, MissingFileError

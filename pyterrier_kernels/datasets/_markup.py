@@ -15,7 +15,7 @@ from contextlib import suppress
 from itertools import chain, groupby
 
 from pyterrier_kernels._utils.checks import MAX_DOCUMENT_CHARACTERS
-from pyterrier_kernels.datasets._flaws import Flaws
+from pyterrier_kernels._utils.flaws import Flaws
 from pyterrier_kernels.datasets._tables import Lines, Records
 
 #: How a file of markup starts. A row such as ``<dbpedia:Paris><TAB>text`` is not markup.

@@ -11,8 +11,8 @@ from typing import Any
 
 from more_itertools import peekable, rstrip, spy
 
+from pyterrier_kernels._utils.flaws import STRICT, Flaws
 from pyterrier_kernels._utils.textfiles import PathLike, read_lines, without_surrogates
-from pyterrier_kernels.datasets._flaws import STRICT, Flaws
 from pyterrier_kernels.datasets._tables import Columns, Lines, Records, find, read_table
 
 # Numbers stay as typed, so the id 1.10 is not 1.1. pandas and Python write a missing value as NaN.

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+from pyterrier_kernels._utils.flaws import Flaws, OnFlaw, check_on_flaw, reporting
 from pyterrier_kernels.datasets import _tables as columns
 from pyterrier_kernels.datasets._collection import DocumentSource, Scoring
-from pyterrier_kernels.datasets._flaws import Flaws, OnFlaw, check_on_flaw, reporting
 from pyterrier_kernels.datasets._topics import qrels_frame, topics_frame
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from more_itertools import all_unique, consume, peekable
 
 from pyterrier_kernels._utils.checks import MAX_DOCUMENT_CHARACTERS
-from pyterrier_kernels.datasets._flaws import STRICT, Flaws
+from pyterrier_kernels._utils.flaws import STRICT, Flaws
 from pyterrier_kernels.errors import InputError, KernelsWarning
 
 # Each list is in order of preference, and spelt as `plain` spells it.

@@ -10,9 +10,9 @@ from functools import partial
 from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple
 
+from pyterrier_kernels._utils.flaws import Flaws, OnFlaw, reporting
 from pyterrier_kernels._utils.textfiles import PathLike
 from pyterrier_kernels.datasets import _tables as columns
-from pyterrier_kernels.datasets._flaws import Flaws, OnFlaw, reporting
 from pyterrier_kernels.datasets._markup import (
     DOCUMENT,
     MARKUP,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
-from pyterrier_kernels.datasets._flaws import Flaws
+from pyterrier_kernels._utils.flaws import Flaws
 from pyterrier_kernels.datasets._source import Documents, Judgments, Source, Topics
 from pyterrier_kernels.datasets._wordnet import DOMAIN_LINKS, PARTS_OF_SPEECH, Synset, WordNet, find_wordnet
 from pyterrier_kernels.errors import KernelsError

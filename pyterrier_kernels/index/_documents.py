@@ -1,73 +1,43 @@
-"""Going on past the few flawed documents that a real corpus has, and saying how many there were.
-
-Checking the documents that a user gives to be indexed.
-"""
+"""Checking the documents that a user gives to be indexed, and taking out their text."""
 
 import itertools
 import numbers
-import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
 from pyterrier_kernels._utils.checks import MAX_DOCNO_BYTES, MAX_DOCUMENT_CHARACTERS, check_document_length
-from pyterrier_kernels.errors import InputError, KernelsWarning
+from pyterrier_kernels._utils.fields import (
+    BODIES,
+    SAMPLED_RECORDS,
+    TITLES,
+    DefaultFields,
+    field_list,
+    flatten,
+    is_list,
+    listed,
+    locate,
+    text_at,
+)
+from pyterrier_kernels._utils.flaws import Flaws, OnFlaw, check_on_flaw
+from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._analysis.analyser import Analyser
 
-OnFlaw = Literal['error', 'warn']
 Content = TypeVar('Content')
-
-OFFER = "Or pass on_flaw='warn' (--on-flaw warn) to go on past such flaws."
-
-USUAL_FIELDS = ('title', 'text', 'abstract', 'body', 'contents')
-_SAMPLED_DOCUMENTS = 100
-# The plain types come first because checking an abstract one is slow.
-_MAPPINGS = (dict, Mapping)
-_DOCNO_TYPES = (str, numbers.Integral)
-_TEXT = {str}
-
 Documents: TypeAlias = Iterable[Mapping[str, Any]] | pd.DataFrame
 #: A docno and its fields. The garbage collector soon stops looking at tuples of strings, and never at lists.
 Texts: TypeAlias = tuple[str, tuple[str, ...]]
 
+#: The fields of the JSON that another engine stores which hold its text.
+USUAL_FIELDS = ('title', 'text', 'abstract', 'body', 'contents')
 
-class DocumentFlaws:
-    """A count of each kind of flaw, with its first example."""
-
-    def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
-        self._examples: dict[str, object] = {}
-
-    def note(self, outcome: str, example: object) -> None:
-        """Count one document. ``outcome`` says what was wrong with it and what was done."""
-        self._counts[outcome] += 1
-        self._examples.setdefault(outcome, example)
-
-    def first_of_each(self, documents: Iterable[tuple[str, Content]]) -> Iterator[tuple[str, Content]]:
-        """The documents without those that repeat a docno. After the last, the user hears of every flaw."""
-        seen: set[str] = set()
-        for document in documents:
-            if document[0] in seen:
-                self.note('repeated an earlier docno, and the first was kept', document[0])
-            else:
-                seen.add(document[0])
-                yield document
-        for outcome, count in self._counts.items():
-            counted = '1 document' if count == 1 else f'{count:,} documents'
-            warnings.warn(f'{counted} ({self._examples[outcome]!r} first) {outcome}.', KernelsWarning, stacklevel=2)
-
-
-def field_text(value: Any, docno: str, field: str) -> str:
-    """A field's value as text. A missing value is empty."""
-    if isinstance(value, str):
-        return value
-    if value is None or value is pd.NA or (isinstance(value, float) and value != value):
-        return ''
-    if isinstance(value, numbers.Number):
-        return str(value)
-    raise InputError(f'Field {field!r} of document {docno!r} is {type(value).__name__}, not text. Convert it to str.')
+# Some documents may lack a field, but a misspelt one must not cost a pass over the whole corpus.
+_SEARCHED_FOR_A_FIELD = 100_000
+# The plain types come first because checking an abstract one is slow.
+_MAPPINGS = (dict, Mapping)
+_DOCNO_TYPES = (str, numbers.Integral)
+_ONLY_TEXT = {str}
 
 
 class StoredDocument(dict[str, str]):
@@ -81,7 +51,8 @@ class StoredDocument(dict[str, str]):
     def of(cls, docno: str, fields: list[str], texts: list[str], analyser: Analyser) -> 'StoredDocument':
         """The document with a text for each of the fields."""
         document = cls(zip(['docno', *fields], [docno, *texts], strict=True))
-        document.fields, document.analyser = fields, analyser
+        document.fields = fields
+        document.analyser = analyser
         return document
 
 
@@ -94,73 +65,139 @@ def records(documents: Documents) -> Iterable[Mapping[str, Any]]:
 
 
 def check_documents(
-    documents: Iterable[Mapping[str, Any]], fields: Sequence[str] | str | None, flaws: DocumentFlaws | None = None
+    documents: Iterable[Mapping[str, Any]], fields: Sequence[str] | str | None, on_flaw: OnFlaw = 'error'
 ) -> tuple[list[str], Iterator[Texts]]:
     """The fields that are indexed, and each document as its docno and the texts of those fields.
 
-    Without ``fields``, the usual ones that the documents have are taken, and one that comes late joins the list then.
-    With ``flaws``, one flawed document is counted there, and does not end the pass.
+    Without ``fields``, they are chosen from the first documents. A title or body that comes late joins the list then.
     """
+    flaws = Flaws(check_on_flaw(on_flaw))
     rest = iter(documents)
     # They are copied, because a reader may give the same dict each time.
-    head = [dict(one) if isinstance(one, _MAPPINGS) else one for one in itertools.islice(rest, _SAMPLED_DOCUMENTS)]
+    head = [
+        dict(document) if isinstance(document, _MAPPINGS) else document
+        for document in itertools.islice(rest, SAMPLED_RECORDS)
+    ]
     if not head:
         raise InputError('There are no documents to index. If you passed an iterator, check that it was not used up.')
     _docno(head[0], 1)
-    keys = {key: None for document in head if isinstance(document, dict) for key in document if key != 'docno'}
-    known = ', '.join(map(str, keys))
-    awaited = set() if fields is not None else set(USUAL_FIELDS) - keys.keys()
-    if fields is None:
-        fields = [field for field in USUAL_FIELDS if field in keys]
-    chosen = [fields] if isinstance(fields, str) else list(dict.fromkeys(fields))
-    if not chosen:
-        raise InputError(f'No field to index was named or recognised. Pass fields= from: {known}.')
-    texts = _texts(itertools.chain(head, rest), chosen, awaited, known, flaws)
-    return chosen, texts if flaws is None else flaws.first_of_each(texts)
+    reader = _FieldReader([_flat_fields(document) for document in head if isinstance(document, dict)], fields)
+    texts = _texts(itertools.chain(head, rest), reader, flaws)
+    # Otherwise a repeat is found when the docnos are sorted, which needs no set of them.
+    if on_flaw == 'warn':
+        texts = without_repeats(texts, flaws)
+    return reader.fields, texts
 
 
-def _texts(
-    documents: Iterable[Mapping[str, Any]],
-    fields: list[str],
-    awaited: set[str],
-    known: str,
-    flaws: DocumentFlaws | None,
-) -> Iterator[Texts]:
-    unseen = set(fields)
+def without_repeats(documents: Iterable[tuple[str, Content]], flaws: Flaws) -> Iterator[tuple[str, Content]]:
+    """The first document of each docno. After the last, the user hears of all the ``flaws``."""
+    seen: set[str] = set()
+    for document in documents:
+        docno = document[0]
+        if docno in seen:
+            flaws(f'The docno {docno!r} is repeated, and its first document is kept.', 'repeated documents skipped')
+        else:
+            seen.add(docno)
+            yield document
+    flaws.warn('The corpus')
+
+
+class _FieldReader:
+    """Takes the text of the fields out of each document, and notices those that are missing or left out."""
+
+    def __init__(self, sample: list[dict[str, str]], fields: Sequence[str] | str | None) -> None:
+        self._known = list(dict.fromkeys(path for document in sample for path in document))
+        self._default: DefaultFields | None = None
+        self._awaited: set[str] = set()
+        if fields is None:
+            self._default = DefaultFields(sample, 'the documents')
+            paths = self._default.paths
+            self._awaited = {*TITLES, *BODIES} - {path.partition('.')[0] for path in self._known} - paths.keys()
+        else:
+            paths = {field: self._path_of(field) for field in field_list(fields)}
+        self.fields = list(paths)
+        self._paths = list(paths.values())
+        self.unseen = set(self._paths).difference(self._known)
+
+    def texts(self, document: Mapping[str, Any], docno: str) -> list[str]:
+        """The text of each field, which is empty if the document lacks it."""
+        if self._awaited and not self._awaited.isdisjoint(document):
+            late = [field for field in (*TITLES, *BODIES) if field in self._awaited and field in document]
+            self._awaited.difference_update(late)
+            self.fields += late
+            self._paths += late
+        texts: list[Any] = list(map(document.get, self._paths))
+        if set(map(type, texts)) != _ONLY_TEXT:
+            texts = [_field_text(document, path, docno) for path in self._paths]
+        if self.unseen:
+            self.unseen -= {path for path, text in zip(self._paths, texts, strict=True) if text or path in document}
+        if self._default is not None and self._default.lacks_body(document):
+            self._default.check(_flat_fields(document), docno, self._paths)
+        return texts
+
+    def check_all_seen(self, count: int) -> None:
+        """Refuse a field that none of the ``count`` documents so far has had."""
+        if self.unseen:
+            raise InputError(
+                f'Unknown field {min(self.unseen)!r}: none of the first {count:,} documents has it. '
+                f'Use: {listed(self._known)}.'
+            )
+
+    def _path_of(self, field: str) -> str:
+        if not isinstance(field, str):
+            raise InputError(f'fields holds {field!r}. Name each field with a string.')
+        return field if field == 'docno' else locate(field, self._known) or field
+
+
+def _texts(documents: Iterable[Mapping[str, Any]], reader: _FieldReader, flaws: Flaws) -> Iterator[Texts]:
+    number = 0
     for number, document in enumerate(documents, 1):
         try:
-            docno: Any = document.get('docno') if type(document) is dict else None
-            if type(docno) is not str or not 0 < len(docno) <= MAX_DOCNO_BYTES // 4 or '\0' in docno:  # or it is fine
-                docno = _docno(document, number)
+            docno = _docno(document, number)
         except InputError as error:
-            if flaws is None:
-                raise InputError(f'{error} {OFFER}') from None
-            flaws.note('had no usable docno, and went unindexed', number)
+            flaws(str(error), 'documents with no usable docno skipped')
             continue
-        if awaited and not awaited.isdisjoint(document):
-            fields += [field for field in USUAL_FIELDS if field in awaited and field in document]
-            awaited.difference_update(fields)
-        texts: list[Any] = list(map(document.get, fields))
-        if set(map(type, texts)) != _TEXT:
-            texts = [field_text(value, docno, field) for value, field in zip(texts, fields, strict=True)]
+        texts = reader.texts(document, docno)
         if sum(map(len, texts)) > MAX_DOCUMENT_CHARACTERS:
-            texts = _shortened(docno, texts, flaws)
-        unseen = unseen and {field for field in unseen if field not in document}
-        # Some documents may lack a field, but a misspelt one must not cost a pass over the whole corpus.
-        if unseen and number == 100_000:
-            break
+            texts = _shortened(texts, docno, flaws)
+        if number == _SEARCHED_FOR_A_FIELD:
+            reader.check_all_seen(number)
         yield docno, tuple(texts)
-    if unseen:
-        raise InputError(f'Unknown field {min(unseen)!r}: none of the first {number:,} documents has it. Use: {known}.')
+    reader.check_all_seen(number)
 
 
-def _shortened(docno: str, texts: list[str], flaws: DocumentFlaws | None) -> list[str]:
-    if flaws is None:
-        check_document_length(sum(map(len, texts)), docno, OFFER)
-    else:
-        flaws.note(f'had over {MAX_DOCUMENT_CHARACTERS:,} characters, and the rest went unindexed', docno)
-    used = itertools.accumulate(map(len, texts), initial=0)
-    return [text[: max(MAX_DOCUMENT_CHARACTERS - before, 0)] for text, before in zip(texts, used, strict=False)]
+def _flat_fields(document: Mapping[str, Any]) -> dict[str, str]:
+    fields = flatten(document)
+    fields.pop('docno', None)
+    return fields
+
+
+def _field_text(document: Mapping[str, Any], path: str, docno: str) -> str:
+    """The text of a field that may be nested, missing or not a string."""
+    value = document.get(path)
+    if isinstance(value, str):
+        return value
+    if value is None and '.' in path:
+        return text_at(flatten(document), path)
+    if value is None or value is pd.NA:
+        return ''
+    is_list_of_texts = is_list(value) and not any(isinstance(item, bytes | int) for item in value)
+    if is_list_of_texts or isinstance(value, numbers.Number | Mapping):
+        return text_at(flatten({path: value}), path)
+    raise InputError(f'Field {path!r} of document {docno!r} is {type(value).__name__}, not text. Convert it to str.')
+
+
+def _shortened(texts: list[str], docno: str, flaws: Flaws) -> list[str]:
+    try:
+        check_document_length(sum(map(len, texts)), docno)
+    except InputError as error:
+        flaws(str(error), 'long documents cut short')
+    shortened = []
+    room = MAX_DOCUMENT_CHARACTERS
+    for text in texts:
+        shortened.append(text[:room])
+        room -= len(shortened[-1])
+    return shortened
 
 
 def _docno(document: Any, number: int) -> str:

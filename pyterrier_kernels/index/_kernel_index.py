@@ -11,6 +11,7 @@ import numpy as np
 import pyterrier as pt
 from more_itertools import spy
 
+from pyterrier_kernels._utils.flaws import Flaws, OnFlaw
 from pyterrier_kernels._utils.introspection import is_from_ir_datasets
 from pyterrier_kernels._utils.shards import progress
 from pyterrier_kernels._utils.storage import cache_folder
@@ -22,13 +23,12 @@ from pyterrier_kernels.index._analysis.stemmers import stemmer_release
 from pyterrier_kernels.index._build import Shard, bag_shards, text_shards, write_shards
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._documents import (
-    DocumentFlaws,
     Documents,
-    OnFlaw,
     StoredDocument,
     Texts,
     check_documents,
     records,
+    without_repeats,
 )
 from pyterrier_kernels.index._imports import EngineIndex, StoredText, recognise
 
@@ -81,8 +81,9 @@ class KernelIndex(pt.Artifact):
 
         Args:
             documents: dicts, or a DataFrame, with ``docno`` and text fields.
-            fields: the fields to index and store. By default, whichever of ``title``, ``text``, ``abstract``,
-                ``body`` and ``contents`` any document has.
+            fields: the fields to index and store. A nested one is named as in ``'_source.text'``. By default, those
+                named like a title or a body, or else the one that has the text. A warning names any other field
+                that has most of the text.
             language: an ISO 639-1 code, which chooses the analysis. By default the text is analysed as English,
                 and documents from :meth:`get_corpus_iter` keep the fields and the analysis of their index.
             analyser: an :class:`Analyser`, in place of ``language``.
@@ -91,18 +92,17 @@ class KernelIndex(pt.Artifact):
             overwrite: whether to replace an index that is already there.
             n_jobs: joblib workers. The bytes written do not depend on it.
         """
-        if on_flaw not in (None, 'error', 'warn'):
-            raise InputError(f"on_flaw is {on_flaw!r}. Use 'error' or 'warn'.")
         if language is not None and analyser is not None and analyser.language != Analyser(language=language).language:
             raise InputError('Both language and analyser are given. Give one: Analyser(language=...) takes it too.')
-        lenient = on_flaw == 'warn' or (on_flaw is None and is_from_ir_datasets(documents))
+        if on_flaw is None:
+            on_flaw = 'warn' if is_from_ir_datasets(documents) else 'error'
         head, documents = spy(records(documents))
         if head and isinstance(head[0], StoredDocument):
             if fields is None and head[0].keys() == {'docno', *head[0].fields}:
                 fields = head[0].fields
             if language is None and analyser is None:
                 analyser = head[0].analyser
-        fields, texts = check_documents(documents, fields, DocumentFlaws() if lenient else None)
+        fields, texts = check_documents(documents, fields, on_flaw)
         if language is None and analyser is None:
             texts = _checked_for_english(texts)
         analyser = analyser or Analyser(language=language)
@@ -139,7 +139,7 @@ class KernelIndex(pt.Artifact):
             )
         engine, contents = engine_index.engine, engine_index.read()
         shown: Iterable[Any] = progress(contents.documents, f'Importing from {engine}', total=contents.size)
-        documents = DocumentFlaws().first_of_each(shown)
+        documents = without_repeats(shown, Flaws('warn'))
         if isinstance(contents, StoredText):
             shards = text_shards(contents.analyser, documents, None, len(contents.fields))
             settings: dict[str, Any] = {'source': 'text', 'fields': contents.fields}

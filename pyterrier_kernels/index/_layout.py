@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
+from pyterrier_kernels._utils.flaws import OFFER
 from pyterrier_kernels._utils.storage import (
     TEMPORARY_PREFIX,
     Arrays,
@@ -29,7 +30,6 @@ from pyterrier_kernels._utils.storage import (
 )
 from pyterrier_kernels._utils.textfiles import without_surrogates as without_surrogates
 from pyterrier_kernels.errors import IndexFormatError, InputError, KernelsError, MissingFileError, StorageError
-from pyterrier_kernels.index._documents import OFFER
 
 FORMAT_VERSION = 3
 METADATA = 'pt_meta.json'

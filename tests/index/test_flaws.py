@@ -15,9 +15,9 @@ def texts(index):
 @pytest.mark.parametrize(
     ('flawed', 'message', 'kept'),
     [
-        (REPEATED[1:], "2 documents .'a' first. repeated", {'b': 'y'}),
-        ([{'docno': '', 'text': 'y'}], '1 document .2 first. had no usable docno', {}),
-        ([{'docno': 'b', 'text': 'y' * 99}], "1 document .'b' first. had over 10 characters", {'b': 'y' * 10}),
+        (REPEATED[1:], "repeated documents skipped: 2.*'a'", {'b': 'y'}),
+        ([{'docno': '', 'text': 'y'}], 'no usable docno skipped: 1.*Document 2', {}),
+        ([{'docno': 'b', 'text': 'y' * 99}], "cut short: 1.*'b' has 99", {'b': 'y' * 10}),
     ],
 )
 def test_a_flaw_is_an_error_that_offers_to_be_a_warning(tmp_path, monkeypatch, flawed, message, kept):
@@ -36,7 +36,7 @@ def test_a_corpus_from_ir_datasets_keeps_the_first_of_a_repeated_id(tmp_path):
     (tmp_path / 'docs.tsv').write_text(''.join('{docno}\t{text}\n'.format(**document) for document in REPEATED))
     ir_datasets.registry.register('test-repeats', ir_datasets.create_dataset(docs_tsv=str(tmp_path / 'docs.tsv')))
     documents = pt.get_dataset('irds:test-repeats').get_corpus_iter(verbose=False)
-    with pytest.warns(KernelsWarning, match='2 documents'):
+    with pytest.warns(KernelsWarning, match='repeated documents skipped: 2'):
         assert texts(ptk.KernelIndex(tmp_path / 'index').index(documents)) == {'a': 'x', 'b': 'y'}
 
 
@@ -44,7 +44,7 @@ def test_so_does_an_import(java, tmp_path):
     pt.terrier.IterDictIndexer(str(tmp_path)).index(
         {**document, 'text': document['text'] + 'ray'} for document in REPEATED
     )
-    with pytest.warns(KernelsWarning, match='2 documents'):
+    with pytest.warns(KernelsWarning, match='repeated documents skipped: 2'):
         assert ptk.KernelIndex.coerce(tmp_path).corpus().terms == ['xrai', 'yrai']
 
 

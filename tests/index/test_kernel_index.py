@@ -87,7 +87,7 @@ def test_text_loader(tmp_path):
         ([], None, 'no documents'),
         (FIVE_DOCUMENTS * 2, None, "Duplicate docno 'd1': documents 1 and 6"),
         (FIVE_DOCUMENTS, ['txet'], "Unknown field 'txet'.*Use: text"),
-        ([{'docno': 'a', 'words': 'x'}], None, 'fields= from: words'),
+        ([{'docno': 'a', 'de': 'x', 'fr': 'y'}], None, 'Set the fields, from: de, fr'),
         ([{'id': 'a', 'text': 'x'}], None, 'no usable docno'),
         (['just text'], None, 'as a dict'),
         ([{'docno': 'a', 'text': b'x'}], None, 'is bytes'),
