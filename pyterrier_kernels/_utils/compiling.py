@@ -47,6 +47,19 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
+@contextlib.contextmanager
+def _in_our_cache() -> Iterator[None]:
+    config: Any = numba.config
+    usual_folder = config.CACHE_DIR
+    our_folder = os.environ.get('PYTERRIER_KERNELS_CACHE')
+    if our_folder:
+        config.CACHE_DIR = str(Path(our_folder) / 'compiled')
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = usual_folder
+
+
 def compiled_with_callers(**options: Any) -> Callable[[Function], Function]:
     """For a part of other loops. It is compiled into those that are, and is plain Python when Python calls it."""
     return lambda function: extending.register_jitable(**options)(function)
@@ -55,26 +68,25 @@ def compiled_with_callers(**options: Any) -> Callable[[Function], Function]:
 def compiled_when_hot() -> Callable[[Function], Function]:
     """:func:`compiled` for a loop over one query's data. If it is not cached yet, it first runs in Python.
 
-    Both must give the same bits, which the tests check. So the loop may do only scalar arithmetic
-    on integers and doubles, with the functions of ``math``: NumPy's sums, powers and logarithms round differently in
-    Numba. Its time must be roughly in proportion to the size of its arguments.
+    That halves the time of the first search after installing, which would otherwise compile every loop it meets.
+
+    Both forms must give the same bits, which the tests check. So the loop may do only scalar arithmetic on integers
+    and doubles, with the functions of ``math``: NumPy's sums, powers and logarithms round differently in Numba. Its
+    time must be roughly in proportion to the size of its arguments.
     """
 
     def decorate(function: Function) -> Function:
-        machine_code, hot = compiled(error_model='numpy')(function), False
+        machine_code = compiled(error_model='numpy')(function)
+        hot = False
 
         @functools.wraps(function)
         def run(*arguments: Any) -> Any:
-            global _python_seconds_left
             nonlocal hot
-            hot = hot or _python_seconds_left <= 0 or not _suits_python(arguments) or _is_cached(machine_code)
+            if not hot:
+                hot = _python_seconds_left <= 0 or not _suits_python(arguments) or _is_cached(machine_code)
             if hot:
                 return machine_code(*arguments)
-            start = time.thread_time()
-            with np.errstate(all='ignore'):
-                result = function(*arguments)
-            _python_seconds_left -= time.thread_time() - start
-            return result
+            return _interpret(function, arguments)
 
         # Other compiled loops may call it too.
         extending.overload(run, jit_options={'error_model': 'numpy'}, strict=False)(lambda *arguments: function)
@@ -89,33 +101,36 @@ def stop_interpreting() -> None:
     _python_seconds_left = 0.0
 
 
-@functools.cache
-def _is_cached(dispatcher: Any) -> bool:
-    """Whether Numba has stored machine code for a loop. A wrong answer costs time, and changes no result."""
-    function, folder = dispatcher.py_func, dispatcher.stats.cache_path
-    module, version = function.__module__.rpartition('.')[2], '{}{}'.format(*sys.version_info)
-    pattern = f'{module}.{function.__name__}-*.py{version}.nbi'
-    return folder is not None and any(Path(folder).glob(pattern))
+def _interpret(function: Callable[..., Any], arguments: tuple) -> Any:
+    global _python_seconds_left
+    start = time.thread_time()
+    with np.errstate(all='ignore'):
+        result = function(*arguments)
+    _python_seconds_left -= time.thread_time() - start
+    return result
 
 
 def _suits_python(arguments: tuple) -> bool:
-    """Single precision never does, since Python and Numba promote it differently."""
-    parts = [part for argument in arguments for part in (argument if isinstance(argument, tuple) else [argument])]
-    if any(getattr(part, 'dtype', None) == np.float32 for part in parts):
+    """Whether the arguments are small. Single precision never suits, since Python and Numba promote it differently."""
+    elements = 0
+    for argument in arguments:
+        for array in argument if isinstance(argument, tuple) else [argument]:
+            if getattr(array, 'dtype', None) == np.float32:
+                return False
+            elements += np.size(array)
+    return elements * _SECONDS_PER_ELEMENT < _COMPILE_SECONDS
+
+
+@functools.cache
+def _is_cached(dispatcher: Any) -> bool:
+    """Whether Numba has stored machine code for a loop. A wrong answer costs time, and changes no result."""
+    folder = dispatcher.stats.cache_path
+    if folder is None:
         return False
-    return sum(map(np.size, parts)) * _SECONDS_PER_ELEMENT < _COMPILE_SECONDS
-
-
-@contextlib.contextmanager
-def _in_our_cache() -> Iterator[None]:
-    config: Any = numba.config
-    usual = config.CACHE_DIR
-    if folder := os.environ.get('PYTERRIER_KERNELS_CACHE'):
-        config.CACHE_DIR = str(Path(folder) / 'compiled')
-    try:
-        yield
-    finally:
-        config.CACHE_DIR = usual
+    function = dispatcher.py_func
+    module = function.__module__.rpartition('.')[2]
+    version = f'{sys.version_info.major}{sys.version_info.minor}'
+    return any(Path(folder).glob(f'{module}.{function.__name__}-*.py{version}.nbi'))
 
 
 class _Announcer(event.Listener):
@@ -123,25 +138,31 @@ class _Announcer(event.Listener):
 
     def __init__(self) -> None:
         self._starts: list[float] = []  # a loop's compilation includes that of the loops which it calls
-        self._seconds, self._announced = 0.0, False
+        self._finished_seconds = 0.0
+        self._announced = False
 
     def on_start(self, compiling: event.Event) -> None:
-        if self._is_ours(compiling):
-            self._starts.append(time.perf_counter())
-            if not self._announced and self._seconds + self._starts[-1] - self._starts[0] >= _NOTICEABLE_SECONDS:
-                self._announced = True
-                logging.getLogger(_PACKAGE).warning(
-                    'pyterrier-kernels is compiling its inner loops. This takes a few seconds, once after installing.'
-                )
+        if not self._is_ours(compiling):
+            return
+        self._starts.append(time.perf_counter())
+        seconds = self._finished_seconds + self._starts[-1] - self._starts[0]
+        if seconds >= _NOTICEABLE_SECONDS and not self._announced:
+            self._announced = True
+            logging.getLogger(_PACKAGE).warning(
+                'pyterrier-kernels is compiling its inner loops. This takes a few seconds, once after installing.'
+            )
 
     def on_end(self, compiling: event.Event) -> None:
-        if self._is_ours(compiling):
-            start = self._starts.pop()
-            self._seconds += 0 if self._starts else time.perf_counter() - start
+        if not self._is_ours(compiling):
+            return
+        start = self._starts.pop()
+        if not self._starts:
+            self._finished_seconds += time.perf_counter() - start
 
     @staticmethod
     def _is_ours(compiling: event.Event) -> bool:
-        return (compiling.data['dispatcher'].py_func.__module__ or '').startswith(f'{_PACKAGE}.')
+        module = compiling.data['dispatcher'].py_func.__module__ or ''
+        return module.startswith(f'{_PACKAGE}.')
 
 
 event.register('numba:compile', _Announcer())

@@ -47,9 +47,11 @@ def split_by_cost(offsets: np.ndarray, budget: int) -> list[tuple[int, int]]:
     >>> split_by_cost(np.array([0, 2, 4, 11, 12]), 5)
     [(0, 2), (2, 3), (3, 4)]
     """
-    ranges, start = [], 0
+    ranges = []
+    start = 0
     while start < len(offsets) - 1:
-        stop = max(start + 1, int(np.searchsorted(offsets, offsets[start] + budget, side='right')) - 1)
+        affordable = int(np.searchsorted(offsets, offsets[start] + budget, side='right')) - 1
+        stop = max(affordable, start + 1)
         ranges.append((start, stop))
         start = stop
     return ranges

@@ -1,6 +1,7 @@
-"""Folders of flat arrays: written by appending, read by memory-mapping, and never seen half-written.
+"""Storing things so that a reader or a crash never finds them half-written.
 
-Structures computed from an index on first use, and stored under a key of their parameters.
+That is done for single files; for folders of flat arrays, which are written by appending and read by memory-mapping;
+and for the structures that are derived from an index on first use, each of which is such a folder.
 """
 
 import atexit
@@ -28,16 +29,20 @@ from pyterrier_kernels.errors import IndexFormatError, KernelsError, KernelsWarn
 
 MANIFEST = 'arrays.json'
 TEMPORARY_PREFIX = '.tmp-'
+_ARRAYS = 'arrays'  # the folder of a derived structure's arrays, beside its lock
 
 Arrays = dict[str, np.ndarray]
 
-_ARRAYS = 'arrays'
+
+# Files and folders
 
 
 def cache_folder() -> Path:
     """The user's cache: ``$PYTERRIER_KERNELS_CACHE``, or the platform's usual place."""
     chosen = os.environ.get('PYTERRIER_KERNELS_CACHE')
-    return Path(chosen) if chosen else _writable(Path(platformdirs.user_cache_dir('pyterrier-kernels')))
+    if chosen:
+        return Path(chosen)
+    return _writable(Path(platformdirs.user_cache_dir('pyterrier-kernels')))
 
 
 @functools.cache
@@ -53,34 +58,9 @@ def _writable(folder: Path) -> Path:
         return Path(temporary)
 
 
-def digest(value: Any) -> str:
-    """A short, stable name for a value that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=np.generic.item).encode()).hexdigest()[:20]
-
-
-def pack_strings(strings: Iterable[str]) -> np.ndarray:
-    """Strings without line breaks, as one array of bytes."""
-    return np.frombuffer('\n'.join([*strings, '']).encode(), np.uint8)
-
-
-def unpack_strings(packed: np.ndarray) -> list[str]:
-    """The strings that :func:`pack_strings` was given."""
-    return packed.tobytes().decode().split('\n')[:-1]
-
-
 def write_text(path: Path, text: str) -> None:
     """Replace a file in one step, so that a reader or a crash finds the old text or the new."""
     _write_bytes(path, text.encode('utf-8', 'backslashreplace'))
-
-
-def _write_bytes(path: Path, data: bytes) -> None:
-    temporary = path.with_name(f'{TEMPORARY_PREFIX}{uuid.uuid4().hex}')
-    try:
-        temporary.write_bytes(data)
-        _sync(temporary)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def save_text(path: Path, text: str) -> None:
@@ -93,6 +73,21 @@ def save_text(path: Path, text: str) -> None:
             _write_bytes(path.resolve(), data)
     except OSError as error:
         raise StorageError(f'Could not write {path}: {error.strerror}. Check the folder and its free space.') from error
+
+
+def _write_bytes(path: Path, data: bytes) -> None:
+    temporary = path.with_name(f'{TEMPORARY_PREFIX}{uuid.uuid4().hex}')
+    try:
+        temporary.write_bytes(data)
+        _sync(temporary)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    with path.open('ab') as file:
+        os.fsync(file.fileno())
 
 
 @contextlib.contextmanager
@@ -115,9 +110,7 @@ def remove_leftovers(parent: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def _sync(path: Path) -> None:
-    with path.open('ab') as file:
-        os.fsync(file.fileno())
+# Folders of arrays
 
 
 class ArrayWriter:
@@ -170,29 +163,40 @@ def read_arrays(folder: Path) -> Arrays:
 
 
 def _map(path: Path, dtype: str, shape: list[int]) -> np.ndarray:
-    found, expected = path.stat().st_size, np.dtype(dtype).itemsize * math.prod(shape)
-    if found != expected:
-        raise IndexFormatError(f'{path} has {found:,} bytes where {expected:,} were written')
+    size = path.stat().st_size
+    expected = np.dtype(dtype).itemsize * math.prod(shape)
+    if size != expected:
+        raise IndexFormatError(f'{path} has {size:,} bytes where {expected:,} were written')
     if expected == 0:  # an empty file cannot be mapped
         return np.frombuffer(b'', dtype).reshape(shape)
     return np.asarray(np.memmap(path, dtype, 'r', shape=tuple(shape)))  # the memmap subclass slows every slice
 
 
-def _homes(build: Path, key: str) -> list[Path]:
-    # The build's name is a digest of its content, so nothing derived from another build can be found here.
-    return [build / 'derived' / key, cache_folder() / 'derived' / build.name / key]
+def pack_strings(strings: Iterable[str]) -> np.ndarray:
+    """Strings without line breaks, as one array of bytes."""
+    return np.frombuffer('\n'.join([*strings, '']).encode(), np.uint8)
 
 
-def _read(home: Path) -> Arrays | None:
-    try:
-        return read_arrays(home / _ARRAYS)
-    except (IndexFormatError, OSError):  # absent or damaged: it can be derived again
-        return None
+def unpack_strings(packed: np.ndarray) -> list[str]:
+    """The strings that :func:`pack_strings` was given."""
+    return packed.tobytes().decode().split('\n')[:-1]
+
+
+def digest(value: Any) -> str:
+    """A short, stable name for a value that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=np.generic.item).encode()).hexdigest()[:20]
+
+
+# Structures derived from an index
 
 
 def load(build: Path, key: str) -> Arrays | None:
     """The stored structure ``key``, if there is a whole one."""
-    return next((arrays for home in _homes(build, key) if (arrays := _read(home)) is not None), None)
+    for home in _homes(build, key):
+        arrays = _read_if_whole(home)
+        if arrays is not None:
+            return arrays
+    return None
 
 
 def load_or_derive(build: Path, key: str, fill: Callable[[ArrayWriter], None]) -> Arrays:
@@ -200,12 +204,14 @@ def load_or_derive(build: Path, key: str, fill: Callable[[ArrayWriter], None]) -
 
     The places are the index, the user's cache, and a temporary folder that lasts as long as its arrays are in use.
     """
-    if (arrays := load(build, key)) is not None:
+    arrays = load(build, key)
+    if arrays is not None:
         return arrays
+    in_index, in_cache = _homes(build, key)
+    homes = [in_index, in_cache] if build.exists() else [in_cache]
     failure: OSError | None = None
     with contextlib.ExitStack() as cleanup:
-        beside, cached = _homes(build, key)
-        for home in ([beside] if build.exists() else []) + [cached, None]:
+        for home in [*homes, None]:
             try:
                 if home is None:
                     home = Path(cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
@@ -222,10 +228,23 @@ def load_or_derive(build: Path, key: str, fill: Callable[[ArrayWriter], None]) -
     ) from failure
 
 
+def _homes(build: Path, key: str) -> list[Path]:
+    # The build's name is a digest of its content, so nothing derived from another build can be found here.
+    return [build / 'derived' / key, cache_folder() / 'derived' / build.name / key]
+
+
+def _read_if_whole(home: Path) -> Arrays | None:
+    try:
+        return read_arrays(home / _ARRAYS)
+    except (IndexFormatError, OSError):  # absent or damaged: it can be derived again
+        return None
+
+
 def _derive(home: Path, fill: Callable[[ArrayWriter], None]) -> Arrays:
     home.mkdir(parents=True, exist_ok=True)
     with FileLock(home / '.lock'):
-        if (arrays := _read(home)) is not None:  # another process derived it while we waited
+        arrays = _read_if_whole(home)
+        if arrays is not None:  # another process derived it while we waited
             return arrays
         remove_leftovers(home)
         with temporary_folder(home) as folder:

@@ -16,7 +16,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pyterrier_kernels._utils.compiling import compiled
-from pyterrier_kernels._utils.numerics import best_terms, kth_largest, sum_by_id
+from pyterrier_kernels._utils.numerics import best_terms, sum_by_id
 from pyterrier_kernels.laplacian._matrices import KernelMatrix, Laplacian
 
 # All that is read of a node lies together, because on a large graph the time goes in waiting for memory.
@@ -100,7 +100,7 @@ def _collect(nodes: np.ndarray, reached: np.ndarray, epsilon: float) -> tuple[np
 
 
 def _largest(nodes: np.ndarray, entries: np.ndarray) -> Column:
-    floor = kth_largest(entries, _COLUMN_SIZE) if len(entries) > _COLUMN_SIZE else 0.0
+    floor = np.partition(entries, -_COLUMN_SIZE)[-_COLUMN_SIZE] if len(entries) > _COLUMN_SIZE else 0.0
     kept = np.flatnonzero(entries >= floor)
     return nodes[kept], entries[kept]
 

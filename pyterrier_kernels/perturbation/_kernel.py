@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyterrier_kernels._utils.compiling import compiled_when_hot
-from pyterrier_kernels._utils.numerics import kth_largest
 from pyterrier_kernels.errors import InputError
 
 _LOCALITY = 5.0  # two terms at the median distance then hardly count as near
@@ -58,7 +57,7 @@ def balanced(weights: np.ndarray, gram: np.ndarray, query_rows: np.ndarray) -> n
     Words that rise and fall together under every perturbation are one piece of evidence, and should not count as many.
     """
     pairs = _pair_distances(gram, len(weights))
-    usual = kth_largest(pairs, len(pairs) - len(pairs) // 2)
+    usual = np.partition(pairs, len(pairs) // 2)[len(pairs) // 2]
     if usual <= 1e-12 * gram.diagonal().max():
         return weights
     crowds, remoteness = _crowding(weights, np.exp(pairs * (-_LOCALITY / usual)), gram, query_rows, usual)

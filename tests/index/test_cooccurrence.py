@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.index import _cooccurrence as sampled_cooccurrence, _term_graph as associations
+from pyterrier_kernels.index import _cooccurrence
 from pyterrier_kernels.index._cooccurrence import Sample, SampledCounts, count_cooccurrences
 from pyterrier_kernels.index._term_graph import (
     association_graph,
@@ -122,35 +122,53 @@ def sampled_counts(documents, window, sample):
 def test_counts_by_term_match_a_plain_loop(seed, window, small, monkeypatch):
     if small:
         monkeypatch.setenv('PYTERRIER_KERNELS_MAX_PAIRS', '10')
-        monkeypatch.setattr(sampled_cooccurrence, '_SHARD_TOKENS', 30)
-        monkeypatch.setattr(sampled_cooccurrence, '_BLOCK_CELLS', 20)
-        monkeypatch.setattr(sampled_cooccurrence, '_STEP_WINDOWS', 25)
+        monkeypatch.setattr(_cooccurrence, '_SHARD_TOKENS', 30)
+        monkeypatch.setattr(_cooccurrence, '_BLOCK_CELLS', 20)
+        monkeypatch.setattr(_cooccurrence, '_STEP_WINDOWS', 25)
     documents = random_documents(seed)
     assert np.array_equal(sampled_counts(documents, window, None), slow_counts(documents, window))
 
 
 def test_a_sample_estimates_common_terms_and_counts_rare_ones_exactly():
     documents = [*random_documents(0, count=3000, terms=20), *random_documents(1, count=40)]
-    found, expected = sampled_counts(documents, 40, Sample(documents=600)), slow_counts(documents, 40)
-    assert np.array_equal(found[20:], expected[20:])
-    assert not np.array_equal(found[:20], expected[:20])
-    assert found[:20, :20] == pytest.approx(expected[:20, :20], rel=0.2)
+    counts = sampled_counts(documents, 40, Sample(documents=600))
+    expected = slow_counts(documents, 40)
+    assert np.array_equal(counts[20:], expected[20:])
+    assert not np.array_equal(counts[:20], expected[:20])
+    assert counts[:20, :20] == pytest.approx(expected[:20, :20], rel=0.2)
 
 
 def test_a_very_large_corpus_is_sampled_from_end_to_end(monkeypatch):
-    monkeypatch.setattr(sampled_cooccurrence, '_SHARD_TOKENS', 20)
+    monkeypatch.setattr(_cooccurrence, '_SHARD_TOKENS', 20)
     documents = [[[0, 1]]] * 1000 + [[[2, 3]]] * 1000
     counts = sampled_counts(documents, 40, Sample(tokens=400))
     assert (counts[0, 1], counts[2, 3]) == pytest.approx((100, 100), abs=10)
 
 
-def test_the_usual_graph_equals_the_spilled_count_and_spills_nothing(tmp_path, monkeypatch):
+def test_the_usual_graph_equals_the_spilled_count(tmp_path):
     corpus = ptk.KernelIndex(tmp_path).index(generate()[0]).corpus()
     with count_cooccurrences(corpus.stream) as counts:
         expected = mutual_rows(association_rows(counts), 10)
-    monkeypatch.setattr(associations, 'count_cooccurrences', None)
     assert (mutual_graph(corpus, neighbours=10) != expected).nnz == 0
     assert (mutual_graph(corpus, neighbours=10, sample=Sample(documents=5)) != expected).nnz > 0
+
+
+def test_the_usual_graph_needs_no_disk_beyond_its_own_size(tmp_path):
+    resource = pytest.importorskip('resource')
+    corpus = ptk.KernelIndex(tmp_path).index(generate()[0]).corpus()
+    # This also compiles the loops, whose cached code is not to meet the limit.
+    larger_graph = mutual_graph(corpus, neighbours=11)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with count_cooccurrences(corpus.stream):
+        pass
+    resource.setrlimit(resource.RLIMIT_FSIZE, (larger_graph.data.nbytes, limits[1]))
+    try:
+        graph = mutual_graph(corpus, neighbours=10, n_jobs=2)
+        with pytest.raises(OSError, match='too large'), count_cooccurrences(corpus.stream):
+            pass
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert 0 < graph.nnz < larger_graph.nnz
 
 
 def test_the_published_pyramid_is_never_sampled(make_index, monkeypatch):

@@ -5,18 +5,41 @@ import os
 import subprocess
 import sys
 
-import numpy as np
+import pytest
 
-from pyterrier_kernels._utils import compiling
 from tests.generated import generate
+
+# These two go before a program. The first keeps in Python every loop that may run there, however long it takes.
+INTERPRETING = """
+import numpy as np
+from numba import extending
+from pyterrier_kernels._utils import compiling
+
+def interpreted(function):
+    machine_code = compiling.compiled(error_model='numpy')(function)
+
+    def run(*arguments):
+        arrays = [array for value in arguments for array in (value if isinstance(value, tuple) else [value])]
+        if any(getattr(array, 'dtype', None) == np.float32 for array in arrays):
+            return machine_code(*arguments)
+        with np.errstate(all='ignore'):
+            return function(*arguments)
+
+    extending.overload(run, jit_options={'error_model': 'numpy'}, strict=False)(lambda *arguments: function)
+    return run
+
+compiling.compiled_when_hot = lambda: interpreted
+"""
+COMPILING = """
+from pyterrier_kernels._utils.compiling import stop_interpreting
+
+stop_interpreting()
+"""
 
 EVERY_METHOD = """
 import sys
 import pyterrier_kernels as ptk
-from pyterrier_kernels import compiling
 
-compiling._COMPILE_SECONDS = compiling._python_seconds_left = float(sys.argv[2])
-compiling._is_cached = lambda dispatcher: False
 bed = ptk.evaluation.Testbed(sys.argv[1], engine='builtin')
 index, bm25 = bed.index, bed.bm25 % 40
 systems = [
@@ -33,27 +56,38 @@ for system in systems:
     print(*results['docno'], *map(float.hex, results['score']))
 """
 
-ONE_LOOP = """
-import sys
-from pyterrier_kernels import compiling
-from pyterrier_kernels.numerics import term_weights
+TWO_LOOPS = """
+import numpy as np
+from pyterrier_kernels._utils.compiling import compiled_when_hot
 
-if sys.argv[1] == 'compile':
-    compiling.stop_interpreting()
-timed = []
-compiling.time.thread_time = lambda: timed.append(0) or 0.0  # only Python's runs are timed
-assert term_weights.kth_largest([3.0, 1.0, 2.0], 2) == 2
-print(bool(timed))
+@compiled_when_hot()
+def total(values):
+    result = 0.0
+    for value in values:
+        result += value
+    return result
+
+@compiled_when_hot()
+def first(arrays):
+    return arrays[0][0]
+
+def is_compiled(loop, argument):
+    return type(loop(argument)) is float  # in Python, the result is one of NumPy's scalars
+
+small = np.zeros(3)
+large = np.zeros(10**7)
 """
 
 COUNTED_SEARCH = """
 import sys
 from numba.core import event
-from pyterrier_kernels.cli import main
+from pyterrier_kernels._cli import main
+from pyterrier_kernels._utils import compiling
 
+compiling._NOTICEABLE_SECONDS = 0  # or a fast machine would rightly say nothing
 with event.install_recorder('numba:compile') as recorder:
     assert main(['search', *sys.argv[1:]]) == 0
-print([one.data['dispatcher'].py_func.__qualname__ for _, one in recorder.buffer if one.is_start])
+print([compiled.data['dispatcher'].py_func.__qualname__ for _, compiled in recorder.buffer if compiled.is_start])
 """
 
 
@@ -64,41 +98,52 @@ def run(program, *arguments, **variables):
     return done
 
 
+@pytest.fixture
+def with_two_loops(tmp_path):
+    """Runs some lines in a new process. The loops are in a module, so that Numba caches them between processes."""
+    (tmp_path / 'loops.py').write_text(TWO_LOOPS)
+    start = f'import sys; sys.path.append({str(tmp_path)!r}); from loops import *'
+    return lambda *lines: run('\n'.join([start, *lines]), NUMBA_CACHE_DIR=str(tmp_path / 'numba'))
+
+
 def test_every_method_gives_the_same_bits_whether_or_not_its_loops_are_compiled(generated):
-    always, never = (run(EVERY_METHOD, generated, seconds).stdout.splitlines() for seconds in (0, 'inf'))
-    assert len(always) == 7
-    assert all('0x' in line for line in always)
-    assert always == never
+    compiled = run(COMPILING + EVERY_METHOD, generated).stdout.splitlines()
+    interpreted = run(INTERPRETING + EVERY_METHOD, generated).stdout.splitlines()
+    assert len(compiled) == 7
+    assert all('0x' in line for line in compiled)
+    assert compiled == interpreted
 
 
-def test_loops_are_compiled_once_they_are_hot_together_or_one_is_given_much_work(monkeypatch):
-    monkeypatch.setattr(compiling, 'compiled', lambda **options: lambda function: lambda values: 'compiled')
-    monkeypatch.setattr(compiling, '_is_cached', lambda dispatcher: False)
-    monkeypatch.setattr(compiling, '_python_seconds_left', 1.0)
-    small = np.zeros(3)
-    for trigger in (np.zeros(10**7), np.zeros(1, np.float32), (small, np.zeros(10**7))):
-        loop = compiling.compiled_when_hot()(lambda values: 'python')
-        assert [loop(small), loop(trigger), loop(small)] == ['python', 'compiled', 'compiled']
-    clock = iter(np.arange(0, 10, 0.6))
-    monkeypatch.setattr(compiling, 'time', type('Clock', (), {'thread_time': staticmethod(clock.__next__)}))
-    one, other = (compiling.compiled_when_hot()(lambda values: 'python') for _ in range(2))
-    assert [one(small), one(small), other(small)] == ['python', 'python', 'compiled']
+@pytest.mark.parametrize('argument', ['large', 'small.astype(np.float32)'])
+def test_a_loop_is_compiled_for_good_once_its_arguments_do_not_suit_python(with_two_loops, argument):
+    with_two_loops(
+        'assert not is_compiled(total, small)',
+        f'assert is_compiled(total, {argument})',
+        'assert is_compiled(total, small)',
+        'assert not is_compiled(first, (small, small))',
+        f'assert is_compiled(first, ({argument}, small))',
+    )
 
 
-def test_cached_code_is_used_from_the_first_call(tmp_path):
-    cache = {'NUMBA_CACHE_DIR': str(tmp_path)}
-    assert run(ONE_LOOP, 'interpret', **cache).stdout.strip() == 'True'
-    assert run(ONE_LOOP, 'compile', **cache).stdout.strip() == 'False'
-    assert run(ONE_LOOP, 'interpret', **cache).stdout.strip() == 'False'
+def test_all_loops_are_compiled_once_some_have_spent_long_in_python(with_two_loops):
+    with_two_loops(
+        'assert not is_compiled(total, np.zeros(10_000))',
+        'assert any(is_compiled(total, np.zeros(10_000)) for _ in range(100_000))',
+        'assert is_compiled(first, (small, small))',
+    )
+
+
+def test_cached_code_is_used_from_the_first_call(with_two_loops):
+    with_two_loops('assert not is_compiled(total, small)', COMPILING, 'assert is_compiled(total, small)')
+    with_two_loops('assert is_compiled(total, small)', 'assert not is_compiled(first, (small, small))')
 
 
 def test_the_first_search_announces_its_wait_and_the_next_has_none(tmp_path):
-    documents, path = generate(documents=100)[0], tmp_path / 'documents.jsonl'
+    documents = generate(documents=100)[0]
+    path = tmp_path / 'documents.jsonl'
     path.write_text(''.join(json.dumps(document) + '\n' for document in documents))
     query = ' '.join(documents[0]['text'].split()[:4])
-    # The threshold is lifted, or a fast machine would rightly say nothing.
-    program = 'from pyterrier_kernels import compiling\ncompiling._NOTICEABLE_SECONDS = 0\n'
-    program += "compiling._COMPILE_SECONDS = compiling._python_seconds_left = float('inf')\n" + COUNTED_SEARCH
+    program = INTERPRETING + COUNTED_SEARCH
     first, second = (run(program, path, query, NUMBA_CACHE_DIR=str(tmp_path / 'numba')) for _ in range(2))
     assert first.stderr.count('compiling its inner loops') == 1
     assert 'compiling' not in second.stderr
