@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +22,9 @@ from pyterrier_kernels.index._tokens import Tokenised, tokenise, tokenise_bags
 SHARD_CHARACTERS = 16_000_000
 _SHARD_BAGS = 10_000
 
+#: For each term, a row with its frequency in documents and in the collection.
+TermCounter = Callable[[Sequence[str]], np.ndarray]
+
 
 class Shard(NamedTuple):
     """Consecutive documents, analysed without knowledge of the others."""
@@ -40,7 +43,8 @@ def text_shards(
 
 
 def _batches(documents: Iterable[Texts]) -> Iterator[list[Texts]]:
-    batch, size = [], 0
+    batch = []
+    size = 0
     for document in documents:
         batch.append(document)
         for text in document[1]:
@@ -48,7 +52,8 @@ def _batches(documents: Iterable[Texts]) -> Iterator[list[Texts]]:
         size += 1
         if size >= SHARD_CHARACTERS:
             yield batch
-            batch, size = [], 0
+            batch = []
+            size = 0
     if batch:
         yield batch
 
@@ -62,7 +67,8 @@ def bag_shards(documents: Iterable[tuple[str, list[tuple[str, int]]]]) -> Iterat
 
 
 def _analyse(analyser: Analyser, stored: int | None, batch: Sequence[Texts]) -> Shard:
-    docnos, texts = [docno for docno, _ in batch], [fields for _, fields in batch]
+    docnos = [docno for docno, _ in batch]
+    texts = [fields for _, fields in batch]
     tokenised = tokenise(analyser, texts)
     blocks = compress_texts(texts if stored is None else [fields[:stored] for fields in texts])
     return Shard(encode_docnos(docnos), tokenised, tokenised.stream.document_frequencies(), blocks)
@@ -97,14 +103,20 @@ class _Lexicon:
     def add(self, shard: Shard) -> np.ndarray:
         """Count a shard, and return the id of each of its terms."""
         stream, terms, words = shard.tokenised
-        ids, word_ids = self._terms.add(terms), self._words.add(words.spellings)
+        ids = self._terms.add(terms)
+        word_ids = self._words.add(words.spellings)
         self._terms.table[:, ids] += [shard.document_frequencies, np.bincount(stream.tokens, minlength=len(ids))]
         self._words.table[0, word_ids] += words.counts
         self._words.table[1, word_ids] = ids[words.terms]
         return ids
 
+    def terms(self) -> list[str]:
+        """The term of each id."""
+        return list(self._terms.ids)
+
     def write(self, writer: ArrayWriter, analyser: Analyser) -> None:
-        words, (counts, term_of_word) = list(self._words.ids), self._words.table
+        words = list(self._words.ids)
+        counts, term_of_word = self._words.table
         by_count = np.argsort(-counts, kind='stable')
         commonest = by_count[np.unique(term_of_word[by_count], return_index=True)[1]].tolist()
         writer.write(
@@ -118,9 +130,16 @@ class _Lexicon:
             writer.write(vocabulary=pack_strings(words), vocabulary_terms=term_of_word.astype(np.int32))
 
 
-def write_shards(writer: ArrayWriter, shards: Iterable[Shard], analyser: Analyser) -> None:
-    """Write the arrays of an index. Only the lexicon, the docnos and the text's block sizes are held in memory."""
-    lexicon, docnos, position = _Lexicon(), [], 0
+def write_shards(
+    writer: ArrayWriter, shards: Iterable[Shard], analyser: Analyser, count_terms: TermCounter | None = None
+) -> None:
+    """Write the arrays of an index. Only the lexicon, the docnos and the text's block sizes are held in memory.
+
+    For a sample, ``count_terms`` gives its terms' frequencies in the whole collection.
+    """
+    lexicon = _Lexicon()
+    docnos = []
+    position = 0
     block_sizes = [np.zeros((1, 2), np.int64)]
     writer.append('offsets', np.zeros(1, np.int64))
     for shard in shards:
@@ -141,6 +160,8 @@ def write_shards(writer: ArrayWriter, shards: Iterable[Shard], analyser: Analyse
     all_docnos = np.concatenate(docnos)
     writer.write(docnos=all_docnos, docno_order=sort_docnos(all_docnos))
     lexicon.write(writer, analyser)
+    if count_terms is not None:
+        writer.write(population_frequencies=count_terms(lexicon.terms()).T)
     if len(block_sizes) > 1:
         starts = np.concatenate(block_sizes).cumsum(axis=0)
         writer.write(text_block_docids=starts[:, 0], text_block_offsets=starts[:, 1])

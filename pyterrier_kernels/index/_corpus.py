@@ -1,25 +1,23 @@
-"""One build of an index, opened: what the methods read.
-
-How much each of a query's terms should count, judged by how it is spread over the collection.
-"""
+"""One build of an index, opened: the documents and the statistics of terms that the methods read."""
 
 import itertools
 import threading
 import warnings
 import zlib
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from pyterrier_kernels._utils import storage as derived
+from pyterrier_kernels._utils import storage
 from pyterrier_kernels._utils.storage import Arrays, ArrayWriter, digest, read_arrays, unpack_strings
 from pyterrier_kernels.errors import IndexFormatError, InputError, KernelsWarning
 from pyterrier_kernels.index._analysis.analyser import Analyser
 from pyterrier_kernels.index._analysis.stemmers import stemmer_release
 from pyterrier_kernels.index._layout import damaged, decode_docnos, find_docnos, read_metadata, read_texts
+from pyterrier_kernels.index._sampling import Population
 from pyterrier_kernels.index._tokens import TokenStream
 
 Value = TypeVar('Value')
@@ -49,7 +47,11 @@ class Corpus:
         stream: every document's term ids.
         document_frequency: for each term id, the number of documents that hold it.
         collection_frequency: for each term id, the number of its occurrences.
+        population: the collection that the documents were drawn from, or ``None`` if they are all of it.
+        count_unit: how many documents of the collection each one that was counted stands for.
     """
+
+    count_unit = 1.0
 
     def __init__(self, path: Path):
         metadata = read_metadata(path)
@@ -60,6 +62,7 @@ class Corpus:
         self.has_order: bool = metadata.get('in_order', self.has_text)
         self.fields: list[str] = metadata['fields']
         self.analyser = Analyser(**metadata['analyser'])
+        self.population = Population.from_settings(metadata['sample_of']) if 'sample_of' in metadata else None
         try:
             self._arrays = arrays = read_arrays(path / self.build_id)
         except IndexFormatError as error:
@@ -73,26 +76,66 @@ class Corpus:
         self._memory: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, Any] = {}
         self._of_thread = threading.local()
-        if (release := stemmer_release(self.analyser.stemmer)) and release != metadata.get('stemmer_release'):
+        release = stemmer_release(self.analyser.stemmer)
+        if release and release != metadata.get('stemmer_release'):
             self._check_stems(metadata.get('stemmer_release', 'an earlier release'), release)
 
     def _check_stems(self, built_with: str, installed: str) -> None:
         """Warn if the stemmer now gives a word of the documents another term than it has in the index."""
         if 'vocabulary' in self._arrays:
-            words, ids = unpack_strings(self._arrays['vocabulary']), self._arrays['vocabulary_terms'].tolist()
+            words = unpack_strings(self._arrays['vocabulary'])
+            ids = self._arrays['vocabulary_terms'].tolist()
         elif self.has_text:
             ids = np.argsort(-self.collection_frequency)[:_CHECKED_WORDS].tolist()
             words = [self.words[term_id] for term_id in ids]
         else:
             return
-        found = zip(words, self.analyser.stem(words), ids, strict=True)
-        if changed := [word for word, term, term_id in found if term != self.terms[term_id]]:
+        restemmed = zip(words, self.analyser.stem(words), ids, strict=True)
+        changed = [word for word, term, term_id in restemmed if term != self.terms[term_id]]
+        if changed:
             warnings.warn(
                 f'The index at {self.path} was stemmed by {built_with}, and {installed} gives other stems for '
                 f'{len(changed):,} of its words, such as {changed[0]!r}. A search for those misses documents. '
                 'Rebuild it: index.index(index.get_corpus_iter(), overwrite=True).',
                 KernelsWarning,
                 stacklevel=4,
+            )
+
+    @property
+    def stored(self) -> 'Corpus':
+        """The corpus as it is on disk, from which graphs and vectors are derived. See :class:`OpenCorpus`."""
+        return self
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether the documents are only a sample of the collection."""
+        return self.population is not None
+
+    @property
+    def collection_size(self) -> int:
+        """The number of documents in the whole collection."""
+        return self.num_documents if self.population is None else self.population.size
+
+    def population_frequencies(self) -> np.ndarray:
+        """Each term's frequency in documents, and in the collection, as two rows for the whole collection.
+
+        They are an engine's own counts where it has the term, and otherwise the sample's, scaled up.
+        """
+        own = np.array([self.document_frequency, self.collection_frequency])
+        estimates = np.rint(own * (self.collection_size / self.num_documents)).astype(np.int64)
+        exact = self._arrays.get('population_frequencies')
+        if exact is None:
+            return estimates
+        # An engine cuts a few words in another way, and then it has fewer uses of the term than the sample alone.
+        return np.where(exact[0] >= own[0], exact, estimates)
+
+    def require_whole(self, purpose: str) -> None:
+        """Refuse ``purpose`` on a sample."""
+        if self.is_sample:
+            raise InputError(
+                f'The index at {self.path} is a sample of {self.stored.num_documents:,} of {self.collection_size:,} '
+                f'documents, so {purpose} would search only a part of them. Search with the engine that has them all, '
+                'as in recommended(sample, retriever), or build the index without sample= (--sample).'
             )
 
     @property
@@ -109,19 +152,19 @@ class Corpus:
             )
 
     @cached_property
-    def terms(self) -> list[str]:
+    def terms(self) -> Sequence[str]:
         """The stem of each term id."""
         return unpack_strings(self._arrays['terms'])
 
     @cached_property
-    def words(self) -> list[str]:
+    def words(self) -> Sequence[str]:
         """The commonest word of each term id. An engine that stems it finds the term; a stem may not survive that."""
         return unpack_strings(self._arrays['words'])
 
     @cached_property
     def idf(self) -> np.ndarray:
-        """For each term id, BM25's inverse document frequency in the form that is always positive."""
-        return np.log1p((self.num_documents - self.document_frequency + 0.5) / (self.document_frequency + 0.5))
+        """For each term id, :func:`bm25_idf`."""
+        return bm25_idf(self.num_documents, self.document_frequency)
 
     @cached_property
     def _term_ids(self) -> dict[str, int]:
@@ -131,6 +174,10 @@ class Corpus:
         """The id of each stem, or -1."""
         return np.array([self._term_ids.get(term, -1) for term in terms], np.int32)
 
+    def admit(self, terms: Sequence[str], words: Sequence[str]) -> np.ndarray:
+        """:meth:`term_ids`, but that an open vocabulary first takes in the terms that it lacks, each with its word."""
+        return self.term_ids(terms)
+
     def encode(self, text: str) -> np.ndarray:
         """The term ids of a text, in order, without the words that the index lacks."""
         ids = self.term_ids(self.analyser.terms(text))
@@ -138,12 +185,13 @@ class Corpus:
 
     def docids(self, docnos: Iterable[str]) -> np.ndarray:
         """The position of each document in this index, or -1."""
-        if self.num_documents <= _HASHED_DOCNOS:
-            positions = self.remember(
-                'docids', lambda: dict(zip(self.docnos(slice(None)), itertools.count(), strict=False))
-            )
+        if self.stored.num_documents <= _HASHED_DOCNOS:
+            positions = self.stored.remember('docids', self._docid_of_each_docno)
             return np.fromiter(map(positions.get, docnos, itertools.repeat(-1)), np.int64)
         return find_docnos(self._arrays['docnos'], self._arrays['docno_order'], docnos)
+
+    def _docid_of_each_docno(self) -> dict[str, int]:
+        return {docno: docid for docid, docno in enumerate(self.docnos(slice(None)))}
 
     def docnos(self, docids: np.ndarray | slice) -> list[str]:
         """The name of the document at each position."""
@@ -200,13 +248,13 @@ class Corpus:
         ``parameters`` must hold everything that the result depends on, a revision number of the algorithm included.
         """
         key = f'{name}-{digest(parameters)}'
-        return self.remember(key, lambda: derived.load_or_derive(self.path / self.build_id, key, fill))
+        return self.remember(key, lambda: storage.load_or_derive(self.path / self.build_id, key, fill))
 
     def derived(self, name: str, parameters: Mapping[str, Any]) -> Arrays | None:
         """What :meth:`derive` would return, if that needs no computing. The disk is asked only once."""
         key = f'{name}-{digest(parameters)}'
         return self._memory.get(key) or self.remember(
-            ('stored', key), lambda: derived.load(self.path / self.build_id, key)
+            ('stored', key), lambda: storage.load(self.path / self.build_id, key)
         )
 
 
@@ -215,6 +263,11 @@ class CorpusSource(Protocol):
 
     def corpus(self) -> Corpus:
         """The documents and lexicon as they are now."""
+
+
+def bm25_idf(num_documents: int, document_frequency: np.ndarray) -> np.ndarray:
+    """BM25's inverse document frequency, in the form that is always positive."""
+    return np.log1p((num_documents - document_frequency + 0.5) / (document_frequency + 0.5))
 
 
 def burstiness(corpus: Corpus) -> np.ndarray:
@@ -227,9 +280,12 @@ def burstiness(corpus: Corpus) -> np.ndarray:
     def make() -> np.ndarray:
         if corpus.analyser.segmented:
             return np.zeros(corpus.num_terms)
-        size, frequency = corpus.num_documents, corpus.document_frequency
-        by_chance = -size * np.expm1(-corpus.collection_frequency / size)
+        # In the documents that were counted, since the prior must weigh as much as the evidence really does.
+        size = corpus.num_documents / corpus.count_unit
+        frequency = corpus.document_frequency / corpus.count_unit
+        by_chance = -size * np.expm1(-corpus.collection_frequency / corpus.count_unit / size)
         usual = (frequency >= 3) & (frequency <= max(0.05 * size, 10))
+        usual[corpus.stored.num_terms :] = False
         prior = max(by_chance[usual].sum() / max(frequency[usual].sum(), 1), 1.0)
         gathering = (by_chance + _PRIOR_DOCUMENTS * prior) / (frequency + _PRIOR_DOCUMENTS)
         return 0.4 * np.log(np.maximum(gathering, 1)) / (np.log(prior) + 0.1)

@@ -1,9 +1,11 @@
 """The index that users hold: a path, with the means to build, import and read what is there."""
 
 import os
+import time
 import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import pyterrier as pt
 from more_itertools import spy
 
+from pyterrier_kernels._utils.checks import check_count
 from pyterrier_kernels._utils.flaws import Flaws, OnFlaw
 from pyterrier_kernels._utils.introspection import is_from_ir_datasets
 from pyterrier_kernels._utils.shards import progress
@@ -20,7 +23,7 @@ from pyterrier_kernels.index import _layout as layout
 from pyterrier_kernels.index._analysis.analyser import Analyser
 from pyterrier_kernels.index._analysis.languages import SAMPLE_DOCUMENTS, guess_other_language
 from pyterrier_kernels.index._analysis.stemmers import stemmer_release
-from pyterrier_kernels.index._build import Shard, bag_shards, text_shards, write_shards
+from pyterrier_kernels.index._build import Shard, TermCounter, bag_shards, text_shards, write_shards
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._documents import (
     Documents,
@@ -30,13 +33,17 @@ from pyterrier_kernels.index._documents import (
     records,
     without_repeats,
 )
-from pyterrier_kernels.index._imports import EngineIndex, StoredText, recognise
+from pyterrier_kernels.index._imports import EngineIndex, recognise
+from pyterrier_kernels.index._sampling import Population, sample_positions, sample_stream
 
 if TYPE_CHECKING:
     from pyterrier_kernels.index.bm25 import BM25
 
 # Handles on one index share its arrays and everything derived from them.
 _OPEN: 'weakref.WeakValueDictionary[tuple[Any, ...], Corpus]' = weakref.WeakValueDictionary()
+
+_TIMED_DOCUMENTS = 2000  # the first of an import, from which its whole time is estimated
+_LONG_IMPORT_SECONDS = 60  # of reading alone; analysing the text takes as long again
 
 
 class KernelIndex(pt.Artifact):
@@ -76,6 +83,7 @@ class KernelIndex(pt.Artifact):
         on_flaw: OnFlaw | None = None,
         overwrite: bool = False,
         n_jobs: int | None = None,
+        sample: int | None = None,
     ) -> 'KernelIndex':
         """Build the index in one streaming pass, and return it. An earlier index stays whole until this one is.
 
@@ -91,12 +99,16 @@ class KernelIndex(pt.Artifact):
                 oversized one, and warn with a count. By default a dataset's ``get_corpus_iter()`` warns.
             overwrite: whether to replace an index that is already there.
             n_jobs: joblib workers. The bytes written do not depend on it.
+            sample: how many documents to keep, chosen uniformly with a fixed seed. The methods then read the others
+                from the ``text`` column of another retriever's results. A collection with no more is indexed whole.
         """
+        check_count('sample', sample, optional=True)
         if language is not None and analyser is not None and analyser.language != Analyser(language=language).language:
             raise InputError('Both language and analyser are given. Give one: Analyser(language=...) takes it too.')
         if on_flaw is None:
             on_flaw = 'warn' if is_from_ir_datasets(documents) else 'error'
         head, documents = spy(records(documents))
+        population = head[0].population if head and isinstance(head[0], _SampledDocument) else None
         if head and isinstance(head[0], StoredDocument):
             if fields is None and head[0].keys() == {'docno', *head[0].fields}:
                 fields = head[0].fields
@@ -106,11 +118,28 @@ class KernelIndex(pt.Artifact):
         if language is None and analyser is None:
             texts = _checked_for_english(texts)
         analyser = analyser or Analyser(language=language)
-        return self._publish(text_shards(analyser, texts, n_jobs), analyser, overwrite, source='text', fields=fields)
+        if sample is not None:
+            layout.check_target(self.path, overwrite)  # before the long pass, and not after it
+            sampled, size = sample_stream(texts, sample)
+            texts = iter(sampled)
+            if population is None and size > sample:
+                population = Population(size)
+        settings: dict[str, Any] = {'source': 'text', 'fields': fields}
+        if population is not None:
+            settings['sample_of'] = population.settings()
+        return self._publish(text_shards(analyser, texts, n_jobs), analyser, settings, overwrite)
 
-    def _publish(self, shards: Iterator[Shard], analyser: Analyser, overwrite: bool, **settings: Any) -> 'KernelIndex':
+    def _publish(
+        self,
+        shards: Iterator[Shard],
+        analyser: Analyser,
+        settings: dict[str, Any],
+        overwrite: bool,
+        count_terms: TermCounter | None = None,
+    ) -> 'KernelIndex':
         settings |= {'analyser': analyser.settings(), 'stemmer_release': stemmer_release(analyser.stemmer)}
-        layout.publish(self.path, settings, lambda writer: write_shards(writer, shards, analyser), overwrite=overwrite)
+        fill = partial(write_shards, shards=shards, analyser=analyser, count_terms=count_terms)
+        layout.publish(self.path, settings, fill, overwrite=overwrite)
         return self
 
     def indexer(
@@ -122,30 +151,49 @@ class KernelIndex(pt.Artifact):
         on_flaw: OnFlaw | None = None,
         overwrite: bool = False,
         n_jobs: int | None = None,
+        sample: int | None = None,
     ) -> pt.Indexer:
         """:meth:`index` as the last stage of an indexing pipeline."""
-        return KernelIndexer(self, fields, analyser, overwrite, n_jobs, language, on_flaw)
+        return KernelIndexer(self, fields, analyser, overwrite, n_jobs, language, on_flaw, sample)
 
-    def import_index(self, source: Any, *, overwrite: bool = False) -> 'KernelIndex':
+    def import_index(self, source: Any, *, overwrite: bool = False, sample: int | None = None) -> 'KernelIndex':
         """Build the index from a Terrier, PISA or Anserini index, or the path of one, and return it.
 
         The import has the documents' text if the source stores it. Otherwise it has each document's terms, which are
         in order if the source is a Terrier index with positions.
+
+        Args:
+            source: the engine's index.
+            overwrite: whether to replace an index that is already there.
+            sample: how many documents to import, chosen uniformly with a fixed seed. The frequencies of their terms
+                are the engine's own, and the methods read other documents from ``source`` when they meet them.
         """
+        check_count('sample', sample, optional=True)
         engine_index = source if isinstance(source, EngineIndex) else recognise(source)
         if engine_index is None:
             raise InputError(
                 f'{source!r} is not a built Terrier or PISA index, nor one of Anserini. Pass one, or its path.'
             )
-        engine, contents = engine_index.engine, engine_index.read()
-        shown: Iterable[Any] = progress(contents.documents, f'Importing from {engine}', total=contents.size)
-        documents = without_repeats(shown, Flaws('warn'))
-        if isinstance(contents, StoredText):
-            shards = text_shards(contents.analyser, documents, None, len(contents.fields))
-            settings: dict[str, Any] = {'source': 'text', 'fields': contents.fields}
+        reader = engine_index.open()
+        description = f'Importing from {engine_index.engine}'
+        settings: dict[str, Any] = {'imported_from': engine_index.engine, 'fields': reader.fields}
+        if sample is None or sample >= reader.size:
+            documents = _with_advice(reader.documents(range(reader.size)), description, reader.size)
+            count_terms = None
         else:
-            shards, settings = bag_shards(documents), {'source': engine, 'fields': [], 'in_order': contents.in_order}
-        return self._publish(shards, contents.analyser, overwrite, imported_from=engine, **settings)
+            documents = progress(reader.documents(sample_positions(reader.size, sample)), description, total=sample)
+            count_terms = reader.frequencies
+            settings['sample_of'] = Population(reader.size, reader.num_tokens, engine_index).settings()
+        documents = without_repeats(documents, Flaws('warn'))
+        if reader.fields:
+            shards = text_shards(reader.analyser, documents, None, len(reader.fields))
+            settings['source'] = 'text'
+        else:
+            shards = bag_shards(documents)
+            settings |= {'source': engine_index.engine, 'in_order': reader.in_order}
+        self._publish(shards, reader.analyser, settings, overwrite, count_terms)
+        reader.warn_of_losses()
+        return self
 
     @classmethod
     def coerce(cls, index: Any) -> 'KernelIndex':
@@ -188,9 +236,14 @@ class KernelIndex(pt.Artifact):
     def bm25(
         self, k1: float = 1.2, b: float = 0.75, num_results: int = 1000, *, threads: int = 1, verbose: bool = False
     ) -> 'BM25':
-        """The built-in retriever, which needs no other engine. Its postings are derived on first use."""
+        """The built-in retriever, which needs no other engine. Its postings are derived on first use.
+
+        A sample refuses, since it would search only a part of the collection.
+        """
         from pyterrier_kernels.index.bm25 import BM25  # a stage, and stages import this module
 
+        if layout.is_sample(self.path):
+            self.corpus().require_whole('the built-in BM25')
         return BM25(self, k1=k1, b=b, num_results=num_results, threads=threads, verbose=verbose)
 
     def text_loader(self, fields: Sequence[str] | str = '*', *, verbose: bool = False) -> pt.Transformer:
@@ -202,12 +255,16 @@ class KernelIndex(pt.Artifact):
         return TextLoader(self, corpus.fields if fields == '*' else fields, verbose=verbose)
 
     def get_corpus_iter(self) -> Iterator[dict[str, str]]:
-        """Every document, with its ``docno`` and stored fields."""
+        """Every stored document, with its ``docno`` and fields. An index of a sample's documents is a sample too."""
         corpus = self.corpus()
+        kind = _SampledDocument if corpus.is_sample else StoredDocument
         for start in range(0, corpus.num_documents, 1000):
             docids = np.arange(start, min(start + 1000, corpus.num_documents))
             for docno, texts in zip(corpus.docnos(docids), corpus.field_texts(docids), strict=True):
-                yield StoredDocument.of(docno, corpus.fields, texts, corpus.analyser)
+                document = kind.of(docno, corpus.fields, texts, corpus.analyser)
+                if isinstance(document, _SampledDocument):
+                    document.population = Population(corpus.collection_size)
+                yield document
 
     def _package_files(self) -> Iterator[tuple[str, Any]]:
         """What ``build_package`` and ``to_hf`` pack: the index, without what is derived from it and without locks."""
@@ -232,12 +289,32 @@ class KernelIndex(pt.Artifact):
         return type(self), (self.path,)
 
     def __repr__(self) -> str:
-        return f'KernelIndex({str(self.path)!r})'
+        call = f'KernelIndex({str(self.path)!r})'
+        if not (layout.is_sample(self.path) and opens(self)):
+            return call
+        return f'<{call}, a sample of {len(self):,} of {self.corpus().collection_size:,} documents>'
+
+
+class _SampledDocument(StoredDocument):
+    """A document of a sample, which remembers that there were more."""
+
+    __slots__ = ('population',)
+    population: Population
+
+
+def _with_advice(documents: Iterator[Any], description: str, size: int) -> Iterable[Any]:
+    """All of an engine's documents, with a progress bar that names the quicker way if they will take minutes."""
+    start = time.monotonic()
+    head, documents = spy(documents, _TIMED_DOCUMENTS)
+    if (time.monotonic() - start) * size > _LONG_IMPORT_SECONDS * len(head):
+        description += ' (for a quick start: KernelIndex(path).import_index(index, sample=50_000))'
+    return progress(documents, description, total=size)
 
 
 def _checked_for_english(texts: Iterator[Texts]) -> Iterator[Texts]:
-    sample, texts = spy(texts, SAMPLE_DOCUMENTS)
-    if guess := guess_other_language(max(fields, key=len) for _, fields in sample):
+    head, texts = spy(texts, SAMPLE_DOCUMENTS)
+    guess = guess_other_language(max(fields, key=len) for _, fields in head)
+    if guess:
         warnings.warn(guess.advice(), KernelsWarning, stacklevel=3)
     return texts
 
@@ -254,6 +331,8 @@ def opens(index: KernelIndex) -> bool:
 class KernelIndexer(pt.Indexer):
     """Builds a :class:`KernelIndex` from the documents that a pipeline gives it."""
 
+    sample: int | None = None  # pickles of earlier releases lack it
+
     def __init__(
         self,
         target: KernelIndex,
@@ -263,6 +342,7 @@ class KernelIndexer(pt.Indexer):
         n_jobs: int | None,
         language: str | None = None,
         on_flaw: OnFlaw | None = None,
+        sample: int | None = None,
     ):
         self.target = target
         self.fields = fields
@@ -271,6 +351,7 @@ class KernelIndexer(pt.Indexer):
         self.n_jobs = n_jobs
         self.language = language
         self.on_flaw = on_flaw
+        self.sample = sample
         self.schematic = {'label': 'KernelIndexer', 'help_url': None}
 
     def index_inputs(self) -> list[list[str]]:
@@ -279,8 +360,9 @@ class KernelIndexer(pt.Indexer):
 
     def index(self, iter: Documents, **kwargs: Any) -> KernelIndex:
         """Build the index, and return it."""
-        names = ('fields', 'language', 'analyser', 'on_flaw', 'overwrite', 'n_jobs')
+        names = ('fields', 'language', 'analyser', 'on_flaw', 'overwrite', 'n_jobs', 'sample')
         return self.target.index(iter, **{name: getattr(self, name) for name in names}, **kwargs)
 
     def __repr__(self) -> str:
-        return f'{self.target!r}.indexer(fields={self.fields!r})'
+        sample = '' if self.sample is None else f', sample={self.sample}'
+        return f'{self.target!r}.indexer(fields={self.fields!r}{sample})'

@@ -1,8 +1,7 @@
-"""The folder of an index: its metadata, its format version, and how one build replaces another.
+"""How an index lies on disk: its metadata, how one build replaces another, and how docnos and text are encoded.
 
-Document names as a fixed-width array, searched in place so that opening an index loads nothing.
-
-Documents' text, in compressed blocks that are small enough to unpack for one document.
+Opening an index loads nothing. Docnos are a fixed-width array that is searched in place, and text is in compressed
+blocks that are small enough to unpack for one document.
 """
 
 import filecmp
@@ -32,6 +31,8 @@ from pyterrier_kernels._utils.textfiles import without_surrogates as without_sur
 from pyterrier_kernels.errors import IndexFormatError, InputError, KernelsError, MissingFileError, StorageError
 
 FORMAT_VERSION = 3
+#: A sample has a format of its own, since a release that took it for the whole collection would search only a part.
+SAMPLE_FORMAT_VERSION = 4
 METADATA = 'pt_meta.json'
 ARTIFACT = {'type': 'forward_index', 'format': 'kernels', 'package_hint': 'pyterrier-kernels'}
 
@@ -52,17 +53,28 @@ def read_metadata(path: Path) -> dict[str, Any]:
     """The metadata of the index at ``path``, which this release can read."""
     metadata = _read_any_version(path)
     version = metadata.get('format_version')
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version, int) and version > SAMPLE_FORMAT_VERSION:
         raise IndexFormatError(
-            f'The index at {path} has the newer format {version}, and this release reads up to {FORMAT_VERSION}. '
-            'Upgrade pyterrier-kernels, or rebuild the index.'
+            f'The index at {path} has the newer format {version}, and this release reads up to '
+            f'{SAMPLE_FORMAT_VERSION}. Upgrade pyterrier-kernels, or rebuild the index.'
         )
-    complete = metadata.keys() >= {'analyser', 'fields', 'source'} and _BUILD_NAME.fullmatch(str(metadata.get('build')))
-    if version not in range(1, FORMAT_VERSION + 1) or not complete:
+    required = {'analyser', 'fields', 'source'}
+    if version == SAMPLE_FORMAT_VERSION:
+        required.add('sample_of')
+    complete = metadata.keys() >= required and _BUILD_NAME.fullmatch(str(metadata.get('build')))
+    if version not in range(1, SAMPLE_FORMAT_VERSION + 1) or not complete:
         raise damaged(path, f'{METADATA} is incomplete')
     if version in (1, 2):  # they have the first analysis, and do not say so
         metadata['analyser'] = {**metadata['analyser'], 'version': 1}
     return metadata
+
+
+def is_sample(path: Path) -> bool:
+    """Whether the index at ``path`` is a sample. One that is not built yet, or cannot be read, is none."""
+    try:
+        return 'sample_of' in _read_any_version(path)
+    except (KernelsError, OSError):
+        return False
 
 
 def _read_any_version(path: Path) -> dict[str, Any]:
@@ -86,22 +98,18 @@ def _read_any_version(path: Path) -> dict[str, Any]:
 def publish(path: Path, settings: dict[str, Any], fill: Callable[[ArrayWriter], None], *, overwrite: bool) -> None:
     """Write a build with ``fill``, then make it the index at ``path`` by replacing the metadata in one step."""
     try:
-        _check_target(path, overwrite)
+        check_target(path, overwrite)
         path.mkdir(parents=True, exist_ok=True)
         with FileLock(path / _LOCK):
-            _check_target(path, overwrite)  # another process may have built it while we waited
+            check_target(path, overwrite)  # another process may have built it while we waited
             remove_leftovers(path)
             with temporary_folder(path) as folder:
                 writer = ArrayWriter(folder)
                 fill(writer)
                 build = path / f'build-{digest([writer.finish(), settings])}'
-                # A build of the same name has the same bytes, so replacing its files singly can only repair it. Those
-                # that are whole stay, because Windows refuses to replace a file that is mapped.
-                build.mkdir(exist_ok=True)
-                for file in folder.iterdir():
-                    if not ((old := build / file.name).is_file() and filecmp.cmp(file, old, shallow=False)):
-                        file.replace(old)
-            metadata = {**ARTIFACT, 'format_version': FORMAT_VERSION, 'build': build.name, **settings}
+                _move_files(folder, build)
+            version = SAMPLE_FORMAT_VERSION if 'sample_of' in settings else FORMAT_VERSION
+            metadata = {**ARTIFACT, 'format_version': version, 'build': build.name, **settings}
             write_text(path / METADATA, json.dumps(metadata, indent=1))
             for old in path.iterdir():
                 if _BUILD_NAME.fullmatch(old.name) and old != build:
@@ -115,7 +123,20 @@ def publish(path: Path, settings: dict[str, Any], fill: Callable[[ArrayWriter], 
         ) from error
 
 
-def _check_target(path: Path, overwrite: bool) -> None:
+def _move_files(folder: Path, build: Path) -> None:
+    """A build of the same name has the same bytes, so replacing its files singly can only repair it.
+
+    Those that are whole stay, because Windows refuses to replace a file that is mapped.
+    """
+    build.mkdir(exist_ok=True)
+    for file in folder.iterdir():
+        target = build / file.name
+        if not (target.is_file() and filecmp.cmp(file, target, shallow=False)):
+            file.replace(target)
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a path at which an index may not be built."""
     if path.is_file():
         raise InputError(f'{path} is a file, and an index is a folder. Choose another path.')
     names = [entry.name for entry in path.iterdir()] if path.exists() else []
@@ -155,8 +176,8 @@ def find_docnos(encoded: np.ndarray, order: np.ndarray, docnos: Iterable[str]) -
     wanted = encode_docnos(docnos)
     # Searching for wider strings would make NumPy copy the whole table to that width.
     positions = np.searchsorted(encoded, wanted.astype(encoded.dtype), sorter=order)
-    found = order[np.minimum(positions, len(order) - 1)]
-    return np.where(encoded[found] == wanted, found, -1)
+    nearest = order[np.minimum(positions, len(order) - 1)]
+    return np.where(encoded[nearest] == wanted, nearest, -1)
 
 
 def compress_texts(documents: Sequence[Sequence[str]]) -> list[tuple[int, bytes]]:
@@ -176,7 +197,8 @@ def _decoded(data: bytes) -> str:
 
 def read_texts(arrays: Arrays, docids: np.ndarray) -> list[list[str]]:
     """The fields of each document."""
-    first_docids, offsets = arrays['text_block_docids'], arrays['text_block_offsets']
+    first_docids = arrays['text_block_docids']
+    offsets = arrays['text_block_offsets']
     blocks = (np.searchsorted(first_docids, docids, side='right') - 1).tolist()
     unpacked = {
         block: json.loads(_decoded(zlib.decompress(arrays['text'][offsets[block] : offsets[block + 1]].data)))
