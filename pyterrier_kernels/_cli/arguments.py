@@ -59,6 +59,7 @@ def parser() -> argparse.ArgumentParser:
     index.add_argument('--stemmer', default='auto', help="porter, a Snowball language or none; default: the language's")
     index.add_argument('--stopwords', default='auto', help="english, none or a file of words; default: the language's")
     index.add_argument('--jobs', type=int, metavar='N', help='worker processes; -1 for one on each core')
+    index.add_argument('--sample', type=int, metavar='N', help='keep only N documents, for use beside another engine')
     index.add_argument('--overwrite', action='store_true', help='replace an index that is there')
 
     search = commands.add_parser('search', help='show the best documents for a query, or write a run for many')

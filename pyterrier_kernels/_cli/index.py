@@ -23,9 +23,11 @@ def run(options: argparse.Namespace) -> None:
         on_flaw=collection.on_flaw,
         overwrite=options.overwrite,
         n_jobs=options.jobs,
+        sample=options.sample,
     )
     corpus = index.corpus()
-    print(f'Indexed {corpus.num_documents:,} documents and {corpus.num_terms:,} terms in {options.path}')
+    of_all = f' of {corpus.collection_size:,}' if corpus.is_sample else ''
+    print(f'Indexed {corpus.num_documents:,}{of_all} documents and {corpus.num_terms:,} terms in {options.path}')
 
 
 def _analyser(options: argparse.Namespace, language: str | None) -> Analyser | None:

@@ -152,12 +152,12 @@ class Corpus:
             )
 
     @cached_property
-    def terms(self) -> Sequence[str]:
+    def terms(self) -> list[str]:
         """The stem of each term id."""
         return unpack_strings(self._arrays['terms'])
 
     @cached_property
-    def words(self) -> Sequence[str]:
+    def words(self) -> list[str]:
         """The commonest word of each term id. An engine that stems it finds the term; a stem may not survive that."""
         return unpack_strings(self._arrays['words'])
 

@@ -7,7 +7,7 @@ and the ids are the query's own: nothing that another query met can change a res
 
 import threading
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -28,8 +28,10 @@ class OpenCorpus(Corpus):
         vars(self).update(vars(stored))
         self._stored = stored
         self._new_ids: dict[str, int] = {}
-        self.terms = self._terms = _Extended(stored.terms)
-        self.words = self._words = _Extended(stored.words)
+        self._terms = _Extended(stored.terms)
+        self._words = _Extended(stored.words)
+        self.terms = cast(list[str], self._terms)
+        self.words = cast(list[str], self._words)
         if stored.population is not None:
             share = stored.num_documents / stored.population.size
             self.num_documents = stored.population.size
