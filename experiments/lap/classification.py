@@ -30,7 +30,8 @@ from pyterrier_kernels import Analyser, KernelIndex
 from pyterrier_kernels._utils.checks import check_number
 from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels._utils.textfiles import read_lines
-from pyterrier_kernels.datasets._tables import Columns, read_table
+from pyterrier_kernels.datasets._columns import Columns
+from pyterrier_kernels.datasets._tables import read_table
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.lap import LaPClassifier, _classifier as mkl
 from pyterrier_kernels.lap._kernels import FORMS, TextCoder, kernel_matrix
@@ -51,7 +52,7 @@ PUBLISHED = {
         'js': (0.5127, 0.5244, 0.5519, 0.5725, 0.5676),
     },
 }
-COLUMNS = Columns(names=('label', 'text'), unnamed={2: ('label', 'text')}, example='label,text')
+COLUMNS = Columns(ids=('label',), others=('text',), unnamed={2: ('label', 'text')}, example='label,text')
 LEARNERS = {'SimpleMKL': 'simple', 'BEM-MKL': 'bem'}
 PAPER = LaPClassifier.paper()
 LEVELS = pyramid_levels(PAPER.scales)

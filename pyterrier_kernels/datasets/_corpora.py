@@ -20,16 +20,11 @@ from typing import ClassVar, NamedTuple
 
 from pyterrier_kernels._utils.flaws import STRICT, Flaws
 from pyterrier_kernels._utils.textfiles import open_bytes, read_lines
+from pyterrier_kernels.datasets._columns import Records
 from pyterrier_kernels.datasets._documents import digest_files, files_under
-from pyterrier_kernels.datasets._markup import (
-    medline_records,
-    page_text,
-    read_trec_documents,
-    read_trec_topics,
-    smart_records,
-)
+from pyterrier_kernels.datasets._markup import page_text, read_trec_documents, read_trec_topics
+from pyterrier_kernels.datasets._smart import medline_records, smart_records
 from pyterrier_kernels.datasets._source import PARTS, Documents, Judgments, Source, Topics
-from pyterrier_kernels.datasets._tables import Records
 from pyterrier_kernels.datasets._topics import read_judgments
 from pyterrier_kernels.errors import InputError, MissingFileError
 
@@ -136,8 +131,9 @@ def nist_qrels(files: Iterable[Path]) -> Judgments:
     labels: dict[tuple[str, str], int] = {}
     for file in files:
         for part in _parts(file):
-            for _, qid, _, docno, label in read_judgments(part, None, STRICT):
-                labels[qid, docno] = max(label, labels.get((qid, docno), label))
+            for judgment in read_judgments(part, None, STRICT):
+                pair = (judgment.qid, judgment.docno)
+                labels[pair] = max(judgment.label, labels.get(pair, judgment.label))
     return [(*pair, label) for pair, label in labels.items()]
 
 

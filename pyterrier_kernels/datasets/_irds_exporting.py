@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+from pyterrier_kernels._utils.fields import usual_fields
 from pyterrier_kernels._utils.flaws import reporting
-from pyterrier_kernels.datasets import _tables as columns
 from pyterrier_kernels.datasets._source import Source
 
 
@@ -22,7 +22,7 @@ class Handlers:
     def docs_cls(self) -> Any:
         """The named tuple of a document."""
         fields = self._source.document_fields
-        return _record_class('doc_id', fields, columns.usual_fields(fields))
+        return _record_class('doc_id', fields, usual_fields(fields))
 
     def docs_iter(self) -> Iterator[Any]:
         """The documents, always from the files. Only a slice of them builds the document store."""
@@ -74,9 +74,10 @@ class Handlers:
         return {0: 'not relevant', 1: 'relevant', 2: 'highly relevant'}
 
     def _documents(self) -> Iterator[Any]:
-        record, fields = self.docs_cls(), self._source.document_fields
+        record_class = self.docs_cls()
+        fields = self._source.document_fields
         documents = reporting(self._source.documents, 'warn', self._source.name)
-        return (record(doc['docno'], *(doc[field] for field in fields)) for doc in documents)
+        return (record_class(document['docno'], *(document[field] for field in fields)) for document in documents)
 
     def _handler(self) -> 'Handlers':
         return self
@@ -93,6 +94,8 @@ class Handlers:
 
 
 class _LateStore:
+    """The document store, which is built only if it is read."""
+
     def __init__(self, handlers: Handlers) -> None:
         self._handlers = handlers
 

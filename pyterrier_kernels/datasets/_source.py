@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+from pyterrier_kernels._utils.fields import BODIES, VAGUE_BODIES, field_list, find, listed, named_field, usual_fields
 from pyterrier_kernels._utils.flaws import Flaws, OnFlaw, check_on_flaw, reporting
-from pyterrier_kernels.datasets import _tables as columns
 from pyterrier_kernels.datasets._collection import DocumentSource, Scoring
 from pyterrier_kernels.datasets._topics import qrels_frame, topics_frame
+from pyterrier_kernels.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,8 +76,8 @@ class Source(ABC):
     def corpus(self, fields: Sequence[str] | str | None, on_flaw: OnFlaw = 'warn') -> DocumentSource:
         """The documents, cut down to ``fields`` or to the usual ones."""
         if fields is None:
-            fields = self.default_fields or columns.default_fields(self.document_fields, self.name)
-        names = {f: columns.named_field(f, self.document_fields, self.name) for f in columns.field_list(fields)}
+            fields = self.default_fields or self._usual_fields()
+        names = {field: named_field(field, self.document_fields, self.name) for field in field_list(fields)}
         self.check_documents()
 
         def read(flaws: Flaws) -> Documents:
@@ -88,8 +89,22 @@ class Source(ABC):
 
     def topics_frame(self, field: Sequence[str] | str | None) -> pd.DataFrame:
         """The topics, with ``field`` or the usual one as the query."""
-        return topics_frame(self.topics(), self.query_fields if field is None else field, self.name)
+        if field is None:
+            field = self.query_fields
+        return topics_frame(self.topics(), field, self.name)
 
     def qrels_frame(self) -> pd.DataFrame:
         """The judgments."""
         return qrels_frame(self.qrels(), self.name)
+
+    def _usual_fields(self) -> tuple[str, ...]:
+        """The fields to index, by their names alone: looking at the documents could start a download."""
+        known = self.document_fields
+        usual = usual_fields(known)
+        if find([*BODIES, *VAGUE_BODIES], known):
+            return usual
+        if len(known) == 1 or (known and len(usual) == len(known)):
+            return usual or known
+        if not known:
+            raise InputError(f'{self.name} has ids but no text. Give a file of documents with docs=.')
+        raise InputError(f'It is unclear which fields of {self.name} to index. Set the fields, from: {listed(known)}.')

@@ -1,66 +1,58 @@
-"""Topics in users' files.
-
-Relevance judgments in users' files.
-"""
+"""Topics and their relevance judgments in users' files, read into PyTerrier's frames."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple
 
+from more_itertools import all_equal, all_unique
+
+from pyterrier_kernels._utils.fields import field_list, find, listed, locate, named_field, text_at
 from pyterrier_kernels._utils.flaws import Flaws, OnFlaw, reporting
 from pyterrier_kernels._utils.textfiles import PathLike
-from pyterrier_kernels.datasets import _tables as columns
+from pyterrier_kernels.datasets._columns import DOCUMENT_IDS, LABELS, QUERIES, TOPIC_IDS, Columns, identifier
 from pyterrier_kernels.datasets._markup import (
     DOCUMENT,
     MARKUP,
-    SMART,
     TOPIC_FIELDS,
     read_document_topics,
     read_numbered_topics,
-    read_smart_topics,
     read_trec_topics,
-    unpadded,
 )
-from pyterrier_kernels.datasets._records import FormatReader, identifier, read_records
-from pyterrier_kernels.datasets._tables import Columns
-from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.datasets._records import FormatReader, read_records
+from pyterrier_kernels.datasets._smart import SMART, read_smart_topics, unpadded
+from pyterrier_kernels.errors import InputError, KernelsWarning
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMATS: dict[str, FormatReader] = {
+_TOPIC_FORMATS: dict[str, FormatReader] = {
     r'<\d+>': read_numbered_topics,
     SMART: read_smart_topics,
     DOCUMENT: read_document_topics,
     MARKUP: read_trec_topics,
 }
-_TOPIC_COLUMNS = Columns(
-    names=(*columns.TOPIC_IDS, *columns.QUERIES),
-    unnamed={2: ('qid', 'query')},
-    example='qid,query',
-)
+_TOPIC_COLUMNS = Columns(ids=TOPIC_IDS, others=QUERIES, unnamed={2: ('qid', 'query')}, example='qid,query')
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_QIDS = (*(name for name in columns.TOPIC_IDS if name != 'id'), 'query')
-_DOCNOS = (*columns.DOCUMENT_IDS, 'doc', 'document')
+_QIDS = (*(name for name in TOPIC_IDS if name not in ('id', 'idoid')), 'query')
+_DOCNOS = (*DOCUMENT_IDS, 'doc', 'document')
 _SUBTOPICS = ('iteration', 'iter', 'subtopic', 'subtopicid', 'intent', 'aspect', 'q0')
+_UNNAMED_SUBTOPIC = 'iteration or subtopic'
 _QRELS_COLUMNS = Columns(
-    names=(*_QIDS, *_DOCNOS, *columns.LABELS),
-    unnamed={3: ('qid', 'docno', 'label'), 4: ('qid', 'iteration', 'docno', 'label')},
+    ids=_QIDS,
+    others=(*_DOCNOS, *LABELS),
+    unnamed={3: ('qid', 'docno', 'label'), 4: ('qid', _UNNAMED_SUBTOPIC, 'docno', 'label')},
     example='qid,docno,label',
-    spaced=True,
+    are_judgments=True,
 )
 
 
 def read_topics(
     path: PathLike, *, field: Sequence[str] | str | None = None, encoding: str | None = None, on_flaw: OnFlaw = 'error'
 ) -> pd.DataFrame:
-    """Read topics from TSV, CSV, JSON Lines, TREC markup or SMART's records, compressed or not.
+    """Read topics from TSV, CSV, JSON, TREC markup or SMART's records, compressed or not.
 
     Args:
         path: The file.
@@ -71,14 +63,15 @@ def read_topics(
     Returns:
         The string columns ``qid`` and ``query``.
     """
-    return topics_frame(reporting(partial(_topics, path, encoding), on_flaw, path), field, path)
+    topics = reporting(partial(_topics, path, encoding), on_flaw, path)
+    return topics_frame(topics, field, path)
 
 
 def _topics(path: PathLike, encoding: str | None, flaws: Flaws) -> Iterator[tuple[str, dict[str, str]]]:
-    for number, record in read_records(path, _TOPIC_COLUMNS, _FORMATS, encoding, flaws):
-        name, qid = identifier(record, columns.TOPIC_IDS, path, number, flaws)
+    for number, record in read_records(path, _TOPIC_COLUMNS, _TOPIC_FORMATS, encoding, flaws):
+        id_name, qid = identifier(record, TOPIC_IDS, path, number, flaws)
         if qid:
-            del record[name]
+            del record[id_name]
             yield qid, record
 
 
@@ -92,13 +85,12 @@ def topics_frame(
     if not topics:
         raise InputError(f'{source} holds no topics. Give TSV, CSV, JSON Lines or TREC markup.')
     known = list(dict.fromkeys(name for _, record in topics for name in record))
-    wanted = [_default_field(known, source)] if field is None else columns.field_list(field)
-    names = [columns.named_field(n if n in known else TOPIC_FIELDS.get(n, n), known, source) for n in wanted]
+    names = _query_fields(field, known, source)
     queries: dict[str, str] = {}
     for qid, record in topics:
-        if not any(name in record for name in names):
+        query = ' '.join(word for name in names for word in text_at(record, name).split())
+        if not query and not any(name in record for name in names):
             raise InputError(f'Topic {qid} of {source} has no {names[0]}. Add it, or choose another topic field.')
-        query = ' '.join(word for name in names for word in record.get(name, '').split())
         if queries.setdefault(qid, query) != query:
             raise InputError(f'{source} has two different topics with the id {qid!r}. Give each its own id.')
     if not any(queries.values()):
@@ -106,12 +98,20 @@ def topics_frame(
     return pd.DataFrame({'qid': list(queries), 'query': list(queries.values())})
 
 
-def _default_field(known: Collection[str], source: object) -> str:
-    name = next(iter(known)) if len(known) == 1 else columns.find(columns.QUERIES, known)
-    if name is None:
-        choices = ', '.join(known)
-        raise InputError(f'It is unclear which field of {source} is the query. Set the topic field, from: {choices}.')
-    return name
+def _query_fields(field: Sequence[str] | str | None, known: Collection[str], source: object) -> list[str]:
+    if field is not None:
+        names = [name if name in known else TOPIC_FIELDS.get(name, name) for name in field_list(field)]
+        return [named_field(name, known, source) for name in names]
+    if len(known) == 1:
+        return list(known)
+    top_level = find(QUERIES, known)
+    if top_level:
+        return [top_level]
+    for usual in QUERIES:
+        nested = locate(usual, known)
+        if nested in known:
+            return [nested]
+    raise InputError(f'It is unclear which field of {source} is the query. Set the topic field, from: {listed(known)}.')
 
 
 class Judgment(NamedTuple):
@@ -122,10 +122,11 @@ class Judgment(NamedTuple):
     subtopic: str
     docno: str
     label: int
+    in_trec_columns: bool
 
 
 def read_qrels(path: PathLike, *, encoding: str | None = None, on_flaw: OnFlaw = 'error') -> pd.DataFrame:
-    """Read judgments in TREC's four columns, BEIR's three, SMART's pairs, CSV or JSON Lines, compressed or not.
+    """Read judgments in TREC's four columns, BEIR's three, SMART's pairs, CSV or JSON, compressed or not.
 
     A document that is judged for several subtopics of a topic gets its highest label.
 
@@ -137,7 +138,8 @@ def read_qrels(path: PathLike, *, encoding: str | None = None, on_flaw: OnFlaw =
     Returns:
         The string columns ``qid`` and ``docno``, and the integer column ``label``.
     """
-    frame = qrels_frame(reporting(partial(_consistent_judgments, path, encoding), on_flaw, path), path)
+    judgments = reporting(partial(_consistent_judgments, path, encoding), on_flaw, path)
+    frame = qrels_frame(judgments, path)
     if frame['label'].max() <= 0:
         raise InputError(f'{path} judges nothing relevant. Check that its last column is the label, 1 or more if so.')
     return frame
@@ -156,18 +158,26 @@ def qrels_frame(judgments: Iterable[tuple[str, str, int]], source: object) -> pd
 def read_judgments(path: PathLike, encoding: str | None, flaws: Flaws) -> Iterator[Judgment]:
     """Yield each judgment as it is written."""
     for number, record in read_records(path, _QRELS_COLUMNS, {}, encoding, flaws):
-        cells = (identifier(record, names, path, number, flaws)[1] for names in (_QIDS, _DOCNOS, columns.LABELS))
-        if len(found := list(takewhile(bool, cells))) < 3:
+        cells = []
+        for names in (_QIDS, _DOCNOS, LABELS):
+            _, cell = identifier(record, names, path, number, flaws)
+            if not cell:
+                break
+            cells.append(cell)
+        if len(cells) < 3:
             continue
-        qid, docno, label = found
-        subtopic = record.get(columns.find(_SUBTOPICS, record) or '', '')
-        if (grade := _whole_number(label)) is None:
+        qid, docno, written_label = cells
+        label = _whole_number(written_label)
+        if label is None:
             flaws(
-                f'{path}, line {number}: the label {label[:40]!r} is not a whole number. '
+                f'{path}, line {number}: the label {written_label[:40]!r} is not a whole number. '
                 'Write topic id, document id and label, with 0 for not relevant.'
             )
-        else:
-            yield Judgment(number, qid, subtopic, docno, grade)
+            continue
+        in_trec_columns = _UNNAMED_SUBTOPIC in record
+        subtopic_name = _UNNAMED_SUBTOPIC if in_trec_columns else find(_SUBTOPICS, record)
+        subtopic = record[subtopic_name] if subtopic_name else ''
+        yield Judgment(number, qid, subtopic, docno, label, in_trec_columns)
 
 
 def _consistent_judgments(path: PathLike, encoding: str | None, flaws: Flaws) -> Iterator[tuple[str, str, int]]:
@@ -176,15 +186,41 @@ def _consistent_judgments(path: PathLike, encoding: str | None, flaws: Flaws) ->
     if all(row.docno == '0' and row.label == 0 and row.subtopic.strip('0').isdigit() for row in judgments):
         yield from ((unpadded(row.qid), unpadded(row.subtopic), 1) for row in judgments)
         return
+    if _start_with_row_numbers(judgments, path):
+        judgments = [row._replace(qid=row.subtopic, subtopic='') for row in judgments]
     labels: dict[tuple[str, str, str], int] = {}
-    for number, qid, subtopic, docno, label in judgments:
-        if (earlier := labels.setdefault((qid, subtopic, docno), label)) == label:
-            yield qid, docno, label
+    for row in judgments:
+        earlier_label = labels.setdefault((row.qid, row.subtopic, row.docno), row.label)
+        if earlier_label == row.label:
+            yield row.qid, row.docno, row.label
         else:
             flaws(
-                f'{path}, line {number}: document {docno!r} is judged {label} for topic {qid!r}, but {earlier} on an '
-                'earlier line. Keep one of the two.'
+                f'{path}, line {row.line}: document {row.docno!r} is judged {row.label} for topic {row.qid!r}, but '
+                f'{earlier_label} on an earlier line. Keep one of the two.'
             )
+
+
+def _start_with_row_numbers(judgments: list[Judgment], path: PathLike) -> bool:
+    """Whether four unnamed columns are pandas' index, topic, document and label. A doubt is warned of.
+
+    In TREC's columns a topic has many lines, or else the second column is the same on all of them.
+    """
+    if not all(row.in_trec_columns and row.qid.isdecimal() for row in judgments):
+        return False
+    numbers = [int(row.qid) for row in judgments]
+    seconds = [row.subtopic for row in judgments]
+    if not all_unique(numbers) or set(seconds) <= {'0', 'Q0'}:
+        return False
+    if max(numbers) == len(numbers) - 1:
+        return True
+    if not all_equal(seconds):  # as when rows were dropped from the frame
+        warnings.warn(
+            f"{path} has no header, and is read in TREC's columns, with the topic first. If its first column only "
+            'numbers the rows, save it with a header or with index=False.',
+            KernelsWarning,
+            stacklevel=2,
+        )
+    return False
 
 
 def _whole_number(text: str) -> int | None:

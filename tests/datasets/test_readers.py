@@ -194,7 +194,7 @@ def test_rows_that_resemble_something_else(file):
         (read_documents, 'id,text,text\n1,a,b', 'same name'),
         (read_documents, 'id,text\n,a', 'line 2: id is empty'),
         (read_documents, 'key,text\n1,a', 'Call one of them docno'),
-        (read_documents, 'id,title,plot\n1,a,b', 'Set the fields, from: title, plot'),
+        (read_documents, 'id,cast,plot\n1,a,b', 'Set the fields, from: cast, plot'),
         (read_documents, 'Just some prose, in a file.', 'not recognised'),
         (read_documents, '{"id": 1, "text": "a"}\n\n{"id": 2, "te', 'line 3.*not valid JSON'),
         (read_documents, '{"id": 1, "text": "a"}\n3', 'line 2.*not a JSON object'),
