@@ -109,7 +109,7 @@ def _query_fields(field: Sequence[str] | str | None, known: Collection[str], sou
         return [top_level]
     for usual in QUERIES:
         nested = locate(usual, known)
-        if nested in known:
+        if nested is not None and nested in known:
             return [nested]
     raise InputError(f'It is unclear which field of {source} is the query. Set the topic field, from: {listed(known)}.')
 
