@@ -9,7 +9,7 @@ from pyterrier_kernels._utils.version import __version__
 from pyterrier_kernels.errors import KernelsError, KernelsWarning
 
 if TYPE_CHECKING:
-    from pyterrier_kernels.base import QueryDialect as QueryDialect
+    from pyterrier_kernels.base import Expander as Expander, QueryDialect as QueryDialect, Reranker as Reranker
     from pyterrier_kernels.base._search import ExpandedSearch as ExpandedSearch
     from pyterrier_kernels.base._smoothing import ScoreSmoothing as ScoreSmoothing
     from pyterrier_kernels.index import Analyser as Analyser, KernelIndex as KernelIndex
@@ -19,8 +19,11 @@ if TYPE_CHECKING:
     from pyterrier_kernels.pipelines import recommended as recommended
     from pyterrier_kernels.pipelines._budgeted import BudgetedReranker as BudgetedReranker
     from pyterrier_kernels.pipelines._scorers import ModelScorer as ModelScorer
-    from pyterrier_kernels.pipelines._signal_reranker import SignalReranker as SignalReranker
-    from pyterrier_kernels.pipelines._stages import FirstPass as FirstPass, Hybrid as Hybrid
+    from pyterrier_kernels.pipelines._stages import (
+        FirstPass as FirstPass,
+        Hybrid as Hybrid,
+        SignalReranker as SignalReranker,
+    )
     from pyterrier_kernels.semafor import SemaFor as SemaFor
 
 # Names are imported when first used, so that importing the package loads neither Numba nor scikit-learn.
@@ -28,6 +31,7 @@ _HOMES = {
     'Analyser': 'index',
     'BudgetedReranker': 'pipelines._budgeted',
     'ExpandedSearch': 'base._search',
+    'Expander': 'base',
     'FirstPass': 'pipelines._stages',
     'Hybrid': 'pipelines._stages',
     'KernelIndex': 'index',
@@ -35,10 +39,11 @@ _HOMES = {
     'ModelScorer': 'pipelines._scorers',
     'PerturbationRM3': 'perturbation',
     'QueryDialect': 'base',
+    'Reranker': 'base',
     'ResistanceExpansion': 'laplacian',
     'ScoreSmoothing': 'base._smoothing',
     'SemaFor': 'semafor',
-    'SignalReranker': 'pipelines._signal_reranker',
+    'SignalReranker': 'pipelines._stages',
     'TextMetric': 'laplacian',
     'recommended': 'pipelines',
 }

@@ -14,10 +14,8 @@ import pandas as pd
 from experiments.lap.retrieval import PAPER_DATASET, margins_by_query
 from experiments.support import study
 from experiments.support.runs import Runs
-from pyterrier_kernels import KernelIndex, LaP
-from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._reranker import Reranker, Scored
+from pyterrier_kernels import LaP
+from pyterrier_kernels.base import Documents, Query, Reranker
 from pyterrier_kernels.evaluation import Testbed, per_query
 from pyterrier_kernels.lap._weights import margin_weights
 
@@ -29,21 +27,19 @@ FOLDS = 5
 class QueryLikelihood(Reranker):
     """The unigram model with Dirichlet smoothing, as a feature for each of ``PRIORS``."""
 
-    def __init__(self, index: KernelIndex):
-        self.index, self.depth, self.verbose = index, None, False
-
     def _feature_count(self) -> int:
         return len(PRIORS)
 
-    def _score(self, query: Query, candidates: Candidates) -> Scored:
-        corpus, (tokens, offsets), (terms, weights) = candidates.corpus, candidates.tokens, query.known()
-        document = np.repeat(np.arange(len(candidates)), np.diff(offsets))
-        counts = np.zeros((len(candidates), len(terms)))
-        for column, term in enumerate(terms):
-            counts[:, column] = np.bincount(document[tokens == term], minlength=len(candidates))
-        background, lengths = corpus.collection_frequency[terms] / corpus.num_tokens, np.diff(offsets)[:, None]
-        scores = np.column_stack([np.log((counts + mu * background) / (lengths + mu)) @ weights for mu in PRIORS])
-        return Scored(scores[:, -1], scores)
+    def score(self, query: Query, docs: Documents) -> np.ndarray:
+        return self._features(query, docs)[:, -1]
+
+    def _features(self, query: Query, docs: Documents) -> np.ndarray:
+        corpus = docs._candidates.corpus
+        terms, weights = query._parsed.known()
+        counts = docs._candidates.counts_of(terms)
+        background = corpus.collection_frequency[terms] / corpus.num_tokens
+        lengths = docs.lengths[:, None]
+        return np.column_stack([np.log((counts + mu * background) / (lengths + mu)) @ weights for mu in PRIORS])
 
 
 def feature_table(run: pd.DataFrame, names: Sequence[object]) -> pd.DataFrame:
@@ -73,7 +69,7 @@ def mean_precisions(runs: Runs, seed: int) -> dict[str, float]:
     def precisions(run: pd.DataFrame) -> pd.Series:
         return per_query(run, testbed.qrels, ['MAP'])['MAP']
 
-    likelihoods = feature_table(QueryLikelihood(testbed.index)(candidates), PRIORS)
+    likelihoods = feature_table(QueryLikelihood(testbed.index, depth=None)(candidates), PRIORS)
     unigram = pd.DataFrame({mu: precisions(likelihoods[mu].rename('score').reset_index()) for mu in PRIORS})
     chosen = [unigram[folds[unigram.index] != fold].mean().idxmax() for fold in range(FOLDS)]
     lap = runs.get('LaP, cross-validated', lambda _: cross_validated_lap(testbed, candidates, folds), seed=seed)

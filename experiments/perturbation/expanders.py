@@ -17,7 +17,7 @@ from pyterrier_kernels.index._corpus import Corpus
 class PlainRM3(PerturbationRM3):
     """The control: the ``fb_terms`` likeliest terms of the query's own relevance model, with no kernel or program."""
 
-    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
         expansions = []
         for feedback in (make() for make in self._feedback_makers(corpus, queries, rankings)):
             if feedback is None:
@@ -35,10 +35,13 @@ class Replay(Expander):
     takes_results = False
 
     def __init__(self, index: KernelIndex, terms: pd.DataFrame, fb_lambda: float, output: Output):
-        self.index, self.terms, self.fb_lambda, self.output = index, terms, fb_lambda, output
-        self.fb_terms, self.verbose = len(terms), False
+        super().__init__(index, output=output)
+        self.terms = terms
+        self.fb_lambda = fb_lambda
 
-    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> Iterator[Expansion]:
+    def _expand_terms(
+        self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]
+    ) -> Iterator[Expansion]:
         added = self.terms[self.terms['expansion_weight'] > 0]
         ids, weights = corpus.term_ids(added['term']), added['expansion_weight'].to_numpy()
         rows = added.groupby('qid').indices

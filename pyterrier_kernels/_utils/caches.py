@@ -1,15 +1,10 @@
-"""Values kept for a live object but off it, so that it pickles and compares as before.
+"""Remembering what was computed: for as long as an object lives, or for documents within a bound."""
 
-A bounded memory of what has been computed for documents.
-"""
-
-import contextlib
 import threading
 import warnings
 import weakref
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextvars import ContextVar
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Generic, TypeVar
 
 from pyterrier_kernels.errors import KernelsWarning
@@ -17,14 +12,13 @@ from pyterrier_kernels.errors import KernelsWarning
 Value = TypeVar('Value')
 
 _CACHES: dict[int, dict[Hashable, Any]] = {}
-_WHOLE: ContextVar[object] = ContextVar('whole')
 
 _BUDGET_BYTES = 200_000_000  # little beside an index, and room for the documents of thousands of queries
 _OVERHEAD_BYTES = 600  # of an entry and its arrays
 
 
 def cached_for(owner: object, key: Hashable, make: Callable[[], Value]) -> Value:
-    """A value that is made once, and kept for as long as ``owner`` lives."""
+    """A value that is made once, and kept while ``owner`` lives, but off it, so that it pickles as before."""
     if id(owner) not in _CACHES:
         weakref.finalize(owner, _CACHES.pop, id(owner), None)
     cache = _CACHES.setdefault(id(owner), {})
@@ -35,17 +29,7 @@ def cached_for(owner: object, key: Hashable, make: Callable[[], Value]) -> Value
 
 def warn_once(owner: object, message: str) -> None:
     """Warn, unless ``owner`` has said this before."""
-    cached_for(_WHOLE.get(owner), ('warned', message), lambda: warnings.warn(message, KernelsWarning, stacklevel=4))
-
-
-@contextlib.contextmanager
-def warnings_of(whole: object) -> Iterator[None]:
-    """Count the warnings of stages that are made anew for each call as those of the ``whole`` that makes them."""
-    token = _WHOLE.set(whole)
-    try:
-        yield
-    finally:
-        _WHOLE.reset(token)
+    cached_for(owner, ('warned', message), lambda: warnings.warn(message, KernelsWarning, stacklevel=4))
 
 
 class DocumentCache(Generic[Value]):

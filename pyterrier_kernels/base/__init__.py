@@ -6,9 +6,16 @@ from pyterrier_kernels._utils.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from pyterrier_kernels.base._dialects.dialect import QueryDialect as QueryDialect
+    from pyterrier_kernels.base._expander import Expander as Expander
+    from pyterrier_kernels.base._reranker import Reranker as Reranker
+    from pyterrier_kernels.base._views import Documents as Documents, Query as Query
 
 # Names are imported when first used, since the built-in retriever needs some of these modules, and others need it.
 _HOMES = {
+    'Documents': '_views',
+    'Expander': '_expander',
+    'Query': '_views',
+    'Reranker': '_reranker',
     'QueryDialect': '_dialects.dialect',
 }
 

@@ -275,7 +275,7 @@ def with_scores(corpus: Corpus, query: Query, ranking: Ranking, depth: int | Non
     return (ranking._replace(scores=scores) if unscored else ranking).take(np.argsort(-scores, kind='stable'))
 
 
-def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int) -> Ranking:
+def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
     """The documents to learn from. Given labels in place of scores, they are those judged relevant, all alike."""
     if ranking.labels is None or np.isnan(ranking.labels).all():
         return with_scores(corpus, query, ranking._replace(labels=None), depth)

@@ -1,6 +1,8 @@
 """The base of the query expanders."""
 
-from collections.abc import Iterable, Sequence
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -14,60 +16,140 @@ from pyterrier_kernels.base._candidates import as_feedback
 from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output
 from pyterrier_kernels.base._dialects.discovery import dialect_of
 from pyterrier_kernels.base._dialects.notation import as_repeats
-from pyterrier_kernels.base._expansion import Expanded, Expansion, mix, without_excluded
+from pyterrier_kernels.base._expansion import NO_EXPANSION, Expanded, Expansion, mix, without_excluded
 from pyterrier_kernels.base._frames import Ranking, Results, rows_as_dicts
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query, latest_query_row, read_query
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query as ParsedQuery, latest_query_row, read_query
 from pyterrier_kernels.base._search import ExpandedSearch
-from pyterrier_kernels.base._stage import Method
+from pyterrier_kernels.base._stage import IndexStage
+from pyterrier_kernels.base._views import Documents, Query, term_ids_of, top_documents, total_weight
 from pyterrier_kernels.base._workarounds import Route, bypassing, drops_weights, route_from
 from pyterrier_kernels.base._writing import advice_on, as_column, write_query
+from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus
 
 #: A form of query, a retriever to write for, or ``'auto'`` for the next retriever in the pipeline.
 Destination: TypeAlias = Output | Literal['auto'] | pt.Transformer
 
 _EXPLANATION = ['qid', 'word', 'term', 'weight', 'original_weight', 'expansion_weight']
+_LEAST_SHARE = 1e-12  # the user's words are the unit of weight, so they must have some
 _THROUGH = "Write expander.through(retriever), which searches in the retriever's dialect and hands on the user's query."
 
 
-class Expander(Method):
-    """Turns queries, or results if it ``takes_results``, into weighted queries."""
+class Expander(IndexStage):
+    """The base of a query expander. Write :meth:`expand`, and search with ``expander.through(retriever)``.
 
-    fb_terms: int
-    output: Destination
-    takes_results: ClassVar[bool]
+    The expanded query is written in the form that the retriever reads, on any engine. If your class has parameters,
+    store each under the name of its argument, and pass the rest on to ``super().__init__``.
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_count('fb_terms', self.fb_terms, minimum=0)
+    Input: results with ``qid``, ``query`` or ``query_toks``, and ``docno``; or queries, if not ``takes_results``.
+    Output: one row for each query, with the weighted query, and the earlier one in ``query_0``.
+
+    Example::
+
+        class Synonyms(ptk.Expander):
+            takes_results = False
+
+            def expand(self, query, docs):
+                return {new: 0.5 for word in query.words for new in THESAURUS.get(word, ())}
+
+        pipeline = Synonyms(index).through(bm25)
+
+    Args:
+        index: a ``KernelIndex``, an engine's index, or a path.
+        depth: how many of each query's results to show to :meth:`expand`, or ``None`` for all.
+        output: ``'auto'`` writes for the next retriever in the pipeline. Outside one, use :meth:`through`, or name the
+            column to write: ``'query'`` for Terrier, or ``'query_toks'`` for PISA, Anserini and sparse retrievers.
+        threads: how many queries of a batch to work on at once. The results do not depend on it.
+        verbose: whether to show progress.
+
+    Attributes:
+        takes_results: whether the expander learns from a first search's results. Set it on your class.
+    """
+
+    takes_results: ClassVar[bool] = True
+    depth: int | None = 10  # for pickles that lack it
+
+    def __init__(
+        self,
+        index: Any,
+        *,
+        depth: int | None = 10,
+        output: Destination = 'auto',
+        threads: int = 1,
+        verbose: bool = False,
+    ):
+        self.depth = depth
+        self.output = output
+        super().__init__(index, threads=threads, verbose=verbose)
+
+    def expand(self, query: Query, docs: Documents | None) -> Mapping[str, float] | None:
+        """The words to add to one query, with their weights. Each of the user's own words has a weight of 1.
+
+        A word that the query has already gets this weight on top of its own. ``docs`` are the query's top results, or
+        ``None`` if the expander does not take results.
+        """
+        rankings = [] if docs is None else [docs._ranking]
+        (expansion,) = self._expand_terms(query._corpus, [query._parsed], rankings)
+        return _as_words(query, expansion)
+
+    def _expand_terms(
+        self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
+    ) -> Iterable[Expansion]:
+        """:meth:`expand` for a whole batch and in term ids, as our own methods need it, which search or solve once."""
+        raise NotImplementedError(f'{type(self).__name__} has no method expand(self, query, docs). Write one.')
+
+    def _expand_words(
+        self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
+    ) -> list[Expansion]:
+        def expansion_of(number: int) -> Expansion:
+            query = Query(corpus, queries[number])
+            docs = top_documents(corpus, rankings[number], self.depth) if self.takes_results else None
+            if docs is not None and len(docs) == 0:  # it was given judgments, and none is relevant
+                return NO_EXPANSION
+            return _as_expansion(self.expand(query, docs), query, docs, f'{type(self).__name__}.expand')
+
+        return self._map(expansion_of, range(len(queries)))
+
+    def _check_inherited_parameters(self) -> None:
+        super()._check_inherited_parameters()
+        check_count('depth', self.depth, optional=True)
         if not isinstance(self.output, pt.Transformer):
             check_choice('output', self.output, ('auto', *OUTPUTS))
 
-    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> Iterable[Expansion]:
-        """The expansion of each query, in order. There are ``rankings`` if this expander takes results."""
-        raise NotImplementedError
-
-    def _feedback_depth(self) -> int:
+    def _feedback_depth(self) -> int | None:
         """How many of a query's results are read."""
-        return 0
+        return self.depth
 
     def _read(self, inp: pd.DataFrame) -> tuple[pd.DataFrame, list[Ranking]]:
         """The input's queries as a frame, and the results of each if this expander takes any."""
         self._validate(inp, results=self.takes_results)
-        return (inp, []) if not self.takes_results else ((results := Results(inp)).queries, list(results))
+        if not self.takes_results:
+            return inp, []
+        results = Results(inp)
+        return results.queries, list(results)
 
-    def _as_terms(self, topics: pd.DataFrame, rankings: Sequence[Ranking]) -> tuple[Corpus, list[Query], list[Ranking]]:
+    def _as_terms(
+        self, topics: pd.DataFrame, rankings: Sequence[Ranking]
+    ) -> tuple[Corpus, list[ParsedQuery], list[Ranking]]:
         corpus = self._open()
         queries = [read_query(corpus, latest_query_row(row)) for row in rows_as_dicts(topics)]
-        pairs = zip(queries, rankings, strict=False)
-        return corpus, queries, [as_feedback(corpus, *pair, self._feedback_depth()) for pair in pairs]
+        depth = self._feedback_depth()
+        feedback = [
+            as_feedback(corpus, query, ranking, depth) for query, ranking in zip(queries, rankings, strict=False)
+        ]
+        return corpus, queries, feedback
 
     def expansions(self, topics: pd.DataFrame, rankings: Sequence[Ranking]) -> list[Expanded]:
-        """Each query as terms with its expansion, less any term that the query excludes."""
+        """Each query as terms with its expansion, less any term that the query excludes.
+
+        :meta private:
+        """
         if topics.empty:  # PyTerrier inspects transformers with empty frames, which must cost nothing
             return []
         corpus, queries, rankings = self._as_terms(topics, rankings)
-        pairs = zip(queries, self._expand(corpus, queries, rankings), strict=True)
+        has_own_hook = type(self).expand is not Expander.expand
+        expand = self._expand_words if has_own_hook else self._expand_terms
+        pairs = zip(queries, expand(corpus, queries, rankings), strict=True)
         return [Expanded(corpus, query, without_excluded(corpus, query, expansion)) for query, expansion in pairs]
 
     def through(self, retriever: pt.Transformer, *, prune: bool = False) -> ExpandedSearch:
@@ -118,3 +200,34 @@ def _with_queries(topics: pd.DataFrame, written: list[Any], route: Route) -> pd.
     if 'query' in frame:
         frame = pt.model.push_queries(frame, keep_original=output == 'query_toks')
     return frame.assign(**{output: as_column(list(map(as_repeats, written)) if route.as_repeats else written, frame)})
+
+
+def _as_expansion(words: Any, query: Query, docs: Documents | None, source: str) -> Expansion:
+    """What the hook ``source`` returned, checked. A stop word, or a word of no document, can find nothing."""
+    if isinstance(words, pd.Series):
+        words = words.to_dict()
+    if words is not None and not isinstance(words, Mapping):
+        raise InputError(f'{source} gave {words!r:.60} for query {query.qid!r}. Return a dict from word to weight.')
+    weights: dict[int, float] = {}
+    for word, weight in (words or {}).items():
+        if not (isinstance(word, str) and isinstance(weight, numbers.Real) and 0 <= float(weight) < math.inf):
+            raise InputError(
+                f'{source} gave {word!r:.40} the weight {weight!s:.40} for query {query.qid!r}. '
+                'Return words as strings, each with a finite weight of at least 0.'
+            )
+        for term in term_ids_of(query._corpus, word) if docs is None else docs._ids_of(word):
+            if term >= 0 and weight:
+                weights[term] = weights.get(term, 0.0) + float(weight)
+    if not weights:
+        return NO_EXPANSION
+    own_weight = total_weight(query._parsed)
+    original_share = own_weight / (own_weight + sum(weights.values()))
+    return Expansion(np.array(list(weights), np.int64), np.array(list(weights.values())), original_share)
+
+
+def _as_words(query: Query, expansion: Expansion) -> dict[str, float]:
+    """What an expansion adds to a query, in the unit of :meth:`Expander.expand`."""
+    mixed, original = mix(query._corpus, query._parsed, expansion)
+    unit = total_weight(query._parsed) / max(expansion.original_share, _LEAST_SHARE)
+    added = (unit * (mixed.weights - original)).tolist()
+    return {word: weight for word, weight in zip(mixed.words, added, strict=True) if weight > 0}

@@ -1,8 +1,6 @@
-"""An expansion, and how it is mixed with the query's own terms.
+"""An expansion of a query, as weighted term ids, and how it is mixed with the query's own terms."""
 
-Leaving out of a search the new terms that would cost it most for what they add.
-"""
-
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
@@ -17,9 +15,11 @@ from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.index._corpus import Corpus, distinctiveness, importance
 
 # The new terms' share falls with this power of the query's length. A fixed share gains 0.3 points less in MAP.
-_USUAL_TERMS, _NEED_POWER = 8, 0.3
+_NEED_POWER = 0.3
+_USUAL_TERMS = 8
 
-_LEAST_POSTINGS = 50_000
+_LEAST_POSTINGS = 50_000  # a search that reads no more than these is too quick to be worth pruning
+WEIGHT_DIGITS = 9
 
 
 class Expansion(NamedTuple):
@@ -30,6 +30,10 @@ class Expansion(NamedTuple):
     original_share: float
     reweighted_share: float = 0.0  # the part of the rest that only reweights the query's own terms
     notes: Mapping[str, float] = MappingProxyType({})  # more columns for explain
+
+    def keeping(self, kept: np.ndarray) -> 'Expansion':
+        """The same expansion with only the terms that are marked."""
+        return self._replace(ids=self.ids[kept], weights=self.weights[kept])
 
 
 class Expanded(NamedTuple):
@@ -63,67 +67,81 @@ def expansion_with_reweighting(
     A short query has more need of new terms, and a long one less. Their mass is then scaled down by ``trust``, and
     what that takes from them goes to the rest of the query.
     """
-    (own_ids, own_weights), (ids, weights) = own, new
+    own_ids, own_weights = own
+    new_ids, new_weights = new
     need = (1 - reweighting) * (max(len(own_ids), 1) / _USUAL_TERMS) ** -_NEED_POWER
     unit = (1 - fb_lambda) / (reweighting + need)
-    own_mass, new_mass = unit * reweighting, unit * need * trust
-    if len(ids) == 0 or own_mass + new_mass == 0:
+    own_mass = unit * reweighting
+    new_mass = unit * need * trust
+    if len(new_ids) == 0 or own_mass + new_mass == 0:
         return NO_EXPANSION
+    total = fb_lambda + own_mass + new_mass
     if query.is_structured:  # a phrase or an operator must not lose its weight to its bare words
-        return Expansion(ids, weights, (fb_lambda + own_mass) / (fb_lambda + own_mass + new_mass))
-    masses, total = [own_mass * own_weights, new_mass * weights / weights.sum()], fb_lambda + own_mass + new_mass
-    summed = sum_by_id(np.concatenate([own_ids, ids]), np.concatenate(masses))
-    return Expansion(*summed, fb_lambda / total, own_mass / total)
-
-
-def mix(corpus: Corpus, query: Query, expansion: Expansion) -> tuple[WeightedTerms, np.ndarray]:
-    """The query's terms followed by the new ones, and how much of each weight is the original query's."""
-    known = np.flatnonzero(query.ids >= 0)
-    positions = places_among(expansion.ids, query.ids[known], corpus.scratch())
-    is_new = positions < 0
-    new = expansion.ids[is_new]
-    words = [*query.words, *map(corpus.words.__getitem__, new.tolist())]
-    positions[~is_new], positions[is_new] = known[positions[~is_new]], np.arange(len(query.words), len(words))
-    share = expansion.original_share if len(expansion.ids) else 1.0
-    original = np.zeros(len(words))
-    original[: len(query.terms)] = share * query.weights
-    weights = original.copy()
-    if len(expansion.ids):
-        # The engine may know a word that our index lacks, so that reweighting must leave it its share.
-        unknown = expansion.reweighted_share * query.weights * (query.ids < 0)
-        weights[: len(unknown)] += unknown
-        rest = (1 - share - unknown.sum()) / expansion.weights.sum()
-        weights[positions] += rest * expansion.weights
-    return WeightedTerms(new, words, weights), original
-
-
-def expanded_query(corpus: Corpus, query: Query, expansion: Expansion) -> Query:
-    """A query with its expansion, as the built-in retriever would read it once it was written."""
-    if len(expansion.ids) == 0:
-        return query
-    mixed = mix(corpus, query, expansion)[0]
-    ids, weights = np.concatenate([query.ids, mixed.new_ids]), np.maximum(mixed.weights, LEAST_WEIGHT)
-    return replace(query, terms=mixed.terms(corpus, query), words=mixed.words, ids=ids, weights=weights, mass=1.0)
+        return Expansion(new_ids, new_weights, (fb_lambda + own_mass) / total)
+    masses = np.concatenate([own_mass * own_weights, new_mass * new_weights / new_weights.sum()])
+    ids, weights = sum_by_id(np.concatenate([own_ids, new_ids]), masses)
+    return Expansion(ids, weights, fb_lambda / total, own_mass / total)
 
 
 def without_excluded(corpus: Corpus, query: Query, expansion: Expansion) -> Expansion:
     """An expansion less any term that the query excludes."""
-    if len(excluded := query.signed(corpus, '-')) == 0:
-        return expansion
-    kept = ~np.isin(expansion.ids, excluded)
-    return expansion._replace(ids=expansion.ids[kept], weights=expansion.weights[kept])
+    excluded = query.signed(corpus, '-')
+    return expansion.keeping(~np.isin(expansion.ids, excluded)) if len(excluded) else expansion
 
 
-def affordable(corpus: Corpus, query: Query, expansion: Expansion) -> Expansion:
-    """The expansion with the query's terms, and with new ones up to as many postings again.
+def pruned(corpus: Corpus, query: Query, expansion: Expansion) -> Expansion:
+    """The expansion with the query's terms, and with the most useful new ones up to as many postings again.
 
-    The others keep no weight. They would seldom change which documents come first, and those are scored on them later.
+    The others would seldom change which documents come first, and those are scored on them later.
     """
-    costs = corpus.document_frequency[expansion.ids]
-    own = query.known()[0]
-    is_own = places_among(expansion.ids, own, corpus.scratch()) >= 0
-    worth = (expansion.weights * corpus.idf[expansion.ids]) ** 2 / costs
-    order = np.argsort(-worth, kind='stable')
-    order = order[~is_own[order]]
-    is_own[order[np.cumsum(costs[order]) <= max(costs[is_own].sum(), _LEAST_POSTINGS)]] = True
-    return expansion._replace(ids=expansion.ids[is_own], weights=expansion.weights[is_own])
+    postings = corpus.document_frequency[expansion.ids]
+    kept = places_among(expansion.ids, query.known()[0], corpus.scratch()) >= 0
+    allowance = max(postings[kept].sum(), _LEAST_POSTINGS)
+    worth = (expansion.weights * corpus.idf[expansion.ids]) ** 2 / postings
+    by_worth = np.argsort(-worth, kind='stable')
+    new = by_worth[~kept[by_worth]]
+    kept[new[np.cumsum(postings[new]) <= allowance]] = True
+    return expansion.keeping(kept)
+
+
+def mix(corpus: Corpus, query: Query, expansion: Expansion) -> tuple[WeightedTerms, np.ndarray]:
+    """The query's terms followed by the new ones, and how much of each weight is the original query's."""
+    own_count = len(query.words)
+    if len(expansion.ids) == 0:
+        return WeightedTerms(expansion.ids, list(query.words), query.weights.copy()), query.weights
+
+    known = np.flatnonzero(query.ids >= 0)
+    positions = places_among(expansion.ids, query.ids[known], corpus.scratch())
+    is_new = positions < 0
+    new_ids = expansion.ids[is_new]
+    words = [*query.words, *map(corpus.words.__getitem__, new_ids.tolist())]
+    positions[~is_new] = known[positions[~is_new]]
+    positions[is_new] = np.arange(own_count, len(words))
+
+    original = np.zeros(len(words))
+    original[:own_count] = expansion.original_share * query.weights
+    # The engine may know a word that our index lacks, so that reweighting must leave it its share.
+    of_unknown = np.where(query.ids < 0, expansion.reweighted_share * query.weights, 0.0)
+    rest = 1 - expansion.original_share - of_unknown.sum()
+    weights = original.copy()
+    weights[:own_count] += of_unknown
+    weights[positions] += rest / expansion.weights.sum() * expansion.weights
+    return WeightedTerms(new_ids, words, weights), original
+
+
+def as_weighted_words(corpus: Corpus, query: Query, expansion: Expansion) -> Query | None:
+    """An expanded query as ``cats^0.6 dogs^0.4`` would be read, without writing that out.
+
+    It is ``None`` if there is nothing to add, or if the query needs more notation than that.
+    """
+    if query.form != 'plain' or len(expansion.ids) == 0:
+        return None
+    mixed, _ = mix(corpus, query, expansion)
+    if not re.sub('[+#]', '', ''.join(mixed.words)).isalnum():
+        return None
+    weights = np.maximum(mixed.weights, LEAST_WEIGHT).round(WEIGHT_DIGITS)
+    mass = sum(weights.tolist())
+    ids = np.concatenate([query.ids, mixed.new_ids])
+    return replace(
+        query, terms=mixed.terms(corpus, query), words=mixed.words, ids=ids, weights=weights / mass, mass=mass
+    )

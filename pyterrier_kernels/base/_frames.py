@@ -1,4 +1,4 @@
-"""Reading a frame of results as one ranking for each query."""
+"""Reading a frame of results as one ranking for each query, and writing rankings as a frame again."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -11,14 +11,21 @@ import pyterrier as pt
 from pyterrier_kernels.base._stage import short_name
 from pyterrier_kernels.errors import InputError
 
-# A retriever's scores fall about as the logarithm of the rank plus this does.
-_RANK_OFFSET = 2
+# PyTerrier carries a column along with its query only if the name starts with q, so these two say what it cannot.
+#: Whether a query's results are all the documents that it may return.
+FILTERED = 'query_filtered'
+#: With the name of another column after it, this marks that column as the query's, such as a topic's narrative.
+TOPIC_MARK = 'query_has_'
+
+_RANK_OFFSET = 2  # a retriever's scores fall about as the logarithm of the rank plus this does
 
 
 class Ranking(NamedTuple):
     """One query's rows in a frame of results, best first.
 
     Attributes:
+        query_row: the query's own columns.
+        rows: where the documents are in ``frame``.
         scores: NaN if the query has neither scores nor ranks. Ranks alone are turned into scores.
         texts: the column ``text``, if there is one.
         labels: the column ``label``, if there is one and the query has no scores.
@@ -30,32 +37,40 @@ class Ranking(NamedTuple):
     docnos: np.ndarray
     texts: np.ndarray | None = None
     labels: np.ndarray | None = None
+    frame: pd.DataFrame | None = None
+
+    @property
+    def qid(self) -> str:
+        """The query's id, as text."""
+        return str(self.query_row['qid'])
 
     def take(self, positions: np.ndarray | slice) -> 'Ranking':
         """The documents at some positions."""
-        rows, scores, docnos, texts, labels = (None if column is None else column[positions] for column in self[1:])
-        return Ranking(self.query_row, rows, scores, docnos, texts, labels)  # type: ignore[arg-type]
-
-
-def rows_as_dicts(frame: pd.DataFrame | Mapping[str, pd.Series]) -> list[dict[str, Any]]:
-    """Each row as a dict, with the values as they are."""
-    columns = {name: frame[name].tolist() for name in frame}
-    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+        return self._replace(
+            rows=self.rows[positions],
+            scores=self.scores[positions],
+            docnos=self.docnos[positions],
+            texts=None if self.texts is None else self.texts[positions],
+            labels=None if self.labels is None else self.labels[positions],
+        )
 
 
 class Results:
     """A frame of results, whose rows may come in any order. Rows are ordered by ``score``, ``rank`` and ``docno``."""
 
     def __init__(self, frame: pd.DataFrame, topic_columns: Sequence[str] = ()):
+        self.frame = frame
+        self.topic_columns = topic_columns
         self._docnos = np.asarray(frame['docno'].array, dtype=object)
         self._texts = np.asarray(frame['text'].array, dtype=object) if 'text' in frame else None
-        codes = _query_codes(np.asarray(frame['qid'].array))
-        self._scores, self._ranks = _checked_scores(frame, codes), _numbers(frame, 'rank')
         self._labels = _numbers(frame, 'label') if 'label' in frame else None
-        self._order = _order(codes, self._scores, self._ranks, self._docnos)
-        self._bounds = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-        self._frame, self._codes, wanted = frame, codes, {*pt.model.query_columns(frame), *topic_columns}
-        self._query_columns = [name for name in frame.columns if name in wanted]
+        self._query_codes = _query_codes(np.asarray(frame['qid'].array))
+        self._scores = _checked_scores(frame, self._query_codes)
+        self._ranks = _numbers(frame, 'rank')
+        self._order = _order(self._query_codes, self._scores, self._ranks, self._docnos)
+        self._bounds = np.concatenate([[0], np.cumsum(np.bincount(self._query_codes))])
+        of_queries = {*pt.model.query_columns(frame), *topic_columns}
+        self._query_columns = [name for name in frame.columns if name in of_queries]
 
     @cached_property
     def queries(self) -> pd.DataFrame:
@@ -64,32 +79,89 @@ class Results:
 
     @cached_property
     def _query_values(self) -> dict[str, pd.Series]:
-        columns = {name: _taken(self._frame[name], self._order[self._bounds[:-1]]) for name in self._query_columns}
+        top_rows = self._order[self._bounds[:-1]]
+        columns = {name: _taken(self.frame[name], top_rows) for name in self._query_columns}
         if 'query' in columns and columns['query'].isna().any():  # a + b leaves none in the rows that only b found
-            return dict(self._frame[self._query_columns].groupby(self._codes).first().items())
+            return dict(self.frame[self._query_columns].groupby(self._query_codes).first().items())
         return columns
 
     def __iter__(self) -> Iterator[Ranking]:
-        for query_row, start, stop in zip(
-            rows_as_dicts(self._query_values), self._bounds, self._bounds[1:], strict=False
-        ):
-            rows = self._order[start:stop]
-            scores, labels = self._scores[rows], None
-            if np.isnan(scores[0]):
-                labels = None if self._labels is None else self._labels[rows]
-                scores = _scores_from_ranks(self._ranks[rows])
+        for number, query_row in enumerate(rows_as_dicts(self._query_values)):
+            rows = self._order[self._bounds[number] : self._bounds[number + 1]]
             texts = None if self._texts is None else self._texts[rows]
-            yield Ranking(query_row, rows, scores, self._docnos[rows], texts, labels)
+            scores = self._scores[rows]
+            labels = None
+            if np.isnan(scores[0]):
+                scores = _scores_from_ranks(self._ranks[rows])
+                labels = None if self._labels is None else self._labels[rows]
+            yield Ranking(query_row, rows, scores, self._docnos[rows], texts, labels, self.frame)
 
 
-def _taken(column: pd.Series, rows: np.ndarray) -> pd.Series:
-    return pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
+def rows_as_dicts(frame: pd.DataFrame | Mapping[str, pd.Series]) -> list[dict[str, Any]]:
+    """Each row as a dict, with the values as they are."""
+    columns = {name: frame[name].tolist() for name in frame}
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def marked_topic_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that :data:`TOPIC_MARK` says are the query's."""
+    return [name for name in frame.columns if f'{TOPIC_MARK}{name}' in frame]
 
 
 def without(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """A frame less those of some columns that it has. To drop nothing costs pandas as much as a search."""
     present = [name for name in names if name in frame]
     return frame.drop(columns=present) if present else frame
+
+
+def ranked_frame(
+    frame: pd.DataFrame, rows: list[np.ndarray], scores: list[np.ndarray], dropped: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Some rows of a frame for each query in turn, best first, with new scores and ranks and no ``dropped`` column."""
+    no_rows = np.empty(0, np.int64)
+    all_rows = np.concatenate([no_rows, *rows])
+    ranks = np.concatenate([no_rows, *(np.arange(len(of_query)) for of_query in rows)])
+    new = {'score': np.concatenate([np.empty(0), *scores]), 'rank': ranks + pt.model.FIRST_RANK}
+    names = [name for name in frame.columns if name not in dropped]
+    kept = {name: None if name in new else _taken(frame[name], all_rows) for name in names}
+    return pd.DataFrame(kept | new, copy=False)
+
+
+def with_query_columns(results: pd.DataFrame, topics: pd.DataFrame, *, only_missing: bool = False) -> pd.DataFrame:
+    """Results with the other columns of their queries' rows in ``topics``. A qid is matched as text."""
+    names = [name for name in topics.columns if name != 'qid' and not (only_missing and name in results)]
+    if not names:
+        return results
+    row_of = {str(qid): row for row, qid in enumerate(topics['qid'].tolist())}
+    qids = np.asarray(results['qid'].array)
+    starts = _run_starts(qids)
+    rows_of_runs = np.array([row_of[str(qid)] for qid in qids[starts]], np.int64)
+    rows = np.repeat(rows_of_runs, np.diff(starts, append=len(qids)))
+    return results.reset_index(drop=True).assign(**{name: _taken(topics[name], rows) for name in names})
+
+
+def check_run(run: pd.DataFrame, topics: pd.DataFrame, retriever: object) -> pd.DataFrame:
+    """What a retriever gave for some topics, unless it is not results, or its scores run the wrong way."""
+    if 'docno' not in run:
+        if run.empty and (len(topics) or run.columns.empty):
+            return topics.head(0).assign(docno=pd.Series(dtype=str), score=0.0, rank=0)
+        kind = 'an encoder, and not a retriever' if 'query_vec' in run else 'not a retriever'
+        raise InputError(
+            f'{short_name(retriever)} gives no docno, so it is {kind}. '
+            'Give the whole search, such as model >> flex_index.retriever().'
+        )
+    is_next_rank = np.diff(_numbers(run, 'rank')) == 1
+    steps = np.diff(_numbers(run, 'score'))[is_next_rank]
+    if len(steps) > 1 and (steps >= 0).all() and steps.any():
+        raise InputError(
+            f'The scores of {short_name(retriever)} rise with its ranks, as distances do, and a higher score must be '
+            "better. Follow it with pt.apply.doc_score(lambda row: -row['score'])."
+        )
+    return run
+
+
+def _taken(column: pd.Series, rows: np.ndarray) -> pd.Series:
+    return pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
 
 
 def _run_starts(qids: np.ndarray) -> np.ndarray:
@@ -103,84 +175,48 @@ def _run_starts(qids: np.ndarray) -> np.ndarray:
 def _query_codes(qids: np.ndarray) -> np.ndarray:
     """A number for each row's query."""
     starts = _run_starts(qids)
-    return np.repeat(pd.factorize(qids[starts], use_na_sentinel=False)[0], np.diff(starts, append=len(qids)))
+    codes, _ = pd.factorize(qids[starts], use_na_sentinel=False)
+    return np.repeat(codes, np.diff(starts, append=len(qids)))
 
 
 def _numbers(frame: pd.DataFrame, column: str) -> np.ndarray:
     if column not in frame:
         return np.full(len(frame), np.nan)
     values = frame[column]
-    return (values if values.dtype.kind in 'fi' else pd.to_numeric(values, errors='coerce')).to_numpy(
-        float, na_value=np.nan
-    )
+    if values.dtype.kind not in 'fi':
+        values = pd.to_numeric(values, errors='coerce')
+    return values.to_numpy(float, na_value=np.nan)
 
 
-def _checked_scores(frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
+def _checked_scores(frame: pd.DataFrame, query_codes: np.ndarray) -> np.ndarray:
     """A query has a finite score for each of its documents, or for none."""
     scores = _numbers(frame, 'score')
-    if 'score' in frame and not np.isfinite(scores).all():
-        unusable = ~np.isfinite(scores) & (np.bincount(codes, frame['score'].notna()) > 0)[codes]
-        if unusable.any():
-            bad = frame.iloc[int(unusable.argmax())]
-            raise InputError(
-                f'Document {bad["docno"]!r} has the score {bad["score"]} for query {bad["qid"]!r}. '
-                'Scores must be finite numbers: fill or drop such rows first, or drop the column.'
-            )
+    if 'score' not in frame or np.isfinite(scores).all():
+        return scores
+    query_has_scores = np.bincount(query_codes, frame['score'].notna()) > 0
+    unusable = ~np.isfinite(scores) & query_has_scores[query_codes]
+    if unusable.any():
+        row = frame.iloc[int(unusable.argmax())]
+        raise InputError(
+            f'Document {row["docno"]!r} has the score {row["score"]} for query {row["qid"]!r}. '
+            'Scores must be finite numbers: fill or drop such rows first, or drop the column.'
+        )
     return scores
 
 
 def _scores_from_ranks(ranks: np.ndarray) -> np.ndarray:
     known = np.isfinite(ranks)
-    if not known.any() or (len(ranks) > 1 and (ranks == ranks[0]).all()):
+    all_tie = len(ranks) > 1 and (ranks == ranks[0]).all()
+    if all_tie or not known.any():
         return np.full(len(ranks), np.nan)
-    return -np.log(np.where(known, ranks, ranks[known].max() + 1) - ranks[known].min() + _RANK_OFFSET)
+    filled = np.where(known, ranks, ranks[known].max() + 1)
+    return -np.log(filled - filled.min() + _RANK_OFFSET)
 
 
-def _order(codes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, docnos: np.ndarray) -> np.ndarray:
-    same_query, falls, rises = codes[1:] == codes[:-1], np.diff(scores), ranks[1:] > ranks[:-1]
-    if np.where(same_query, (falls < 0) | ((falls == 0) & rises), codes[1:] > codes[:-1]).all():
-        return np.arange(len(codes))  # as a retriever leaves them
-    return np.lexsort((docnos.astype(str), ranks, -scores, codes))
-
-
-def ranked_frame(
-    frame: pd.DataFrame, rows: list[np.ndarray], scores: list[np.ndarray], dropped: Sequence[str] = ()
-) -> pd.DataFrame:
-    """Some rows of a frame for each query in turn, best first, with new scores and ranks and no ``dropped`` column."""
-    none = [np.empty(0, np.int64)]
-    ranks, taken = np.concatenate([np.arange(len(part)) for part in rows] + none), np.concatenate(rows + none)
-    new = {'score': np.concatenate([*scores, np.empty(0)]), 'rank': ranks + pt.model.FIRST_RANK}
-    names = dict.fromkeys([*(name for name in frame.columns if name not in dropped), *new])
-    return pd.DataFrame({name: new[name] if name in new else _taken(frame[name], taken) for name in names}, copy=False)
-
-
-def with_query_columns(results: pd.DataFrame, topics: pd.DataFrame, *, only_missing: bool = False) -> pd.DataFrame:
-    """Results with the other columns of their queries' rows in ``topics``. A qid is matched as text."""
-    names = [name for name in topics.columns if name != 'qid' and not (only_missing and name in results)]
-    if not names:
-        return results
-    row_of = {str(qid): row for row, qid in enumerate(topics['qid'].tolist())}
-    qids = np.asarray(results['qid'].array)
-    starts = _run_starts(qids)
-    rows = np.repeat([row_of[str(qid)] for qid in qids[starts]], np.diff(starts, append=len(qids))).astype(np.int64)
-    return results.reset_index(drop=True).assign(**{name: _taken(topics[name], rows) for name in names})
-
-
-def check_run(run: pd.DataFrame, topics: pd.DataFrame, retriever: object) -> pd.DataFrame:
-    """What a retriever gave for some topics, unless it is not results, or its scores run the wrong way."""
-    if run.empty and 'docno' not in run and (len(topics) or run.columns.empty):
-        return topics.head(0).assign(docno=pd.Series(dtype=str), score=0.0, rank=0)
-    if 'docno' not in run:
-        kind = 'an encoder, and not a retriever' if 'query_vec' in run else 'not a retriever'
-        raise InputError(
-            f'{short_name(retriever)} gives no docno, so it is {kind}. '
-            'Give the whole search, such as model >> flex_index.retriever().'
-        )
-    ranks, scores = _numbers(run, 'rank'), _numbers(run, 'score')
-    steps = np.diff(scores)[np.diff(ranks) == 1]
-    if len(steps) > 1 and (steps >= 0).all() and steps.any():
-        raise InputError(
-            f'The scores of {short_name(retriever)} rise with its ranks, as distances do, and a higher score must be '
-            "better. Follow it with pt.apply.doc_score(lambda row: -row['score'])."
-        )
-    return run
+def _order(query_codes: np.ndarray, scores: np.ndarray, ranks: np.ndarray, docnos: np.ndarray) -> np.ndarray:
+    query_steps = np.diff(query_codes)
+    score_steps = np.diff(scores)
+    follows = (score_steps < 0) | ((score_steps == 0) & (ranks[1:] > ranks[:-1]))
+    if np.where(query_steps == 0, follows, query_steps > 0).all():  # as a retriever leaves them
+        return np.arange(len(query_codes))
+    return np.lexsort((docnos.astype(str), ranks, -scores, query_codes))

@@ -129,16 +129,6 @@ def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
     )
 
 
-class ExpandedText(str):
-    """A weighted query that remembers how one build of an index reads it, which takes longer than a search."""
-
-    build_id: str
-    query: Query
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return str, (str(self),)
-
-
 def latest_query_row(row: Mapping[str, Any]) -> Mapping[str, Any]:
     """A row whose query is the expansion that was searched with, unless there is none or the query has changed."""
     qid, (expanded, source) = str(row.get('qid', '')), map(row.get, EXPANSION_COLUMNS)
@@ -150,8 +140,6 @@ def latest_query_row(row: Mapping[str, Any]) -> Mapping[str, Any]:
 def read_latest_query(corpus: Corpus, row: Mapping[str, Any], own: Query | None = None) -> Query:
     """The terms of :func:`latest_query_row`, to rank by. ``own`` is the row's own query, if that is read already."""
     latest = latest_query_row(row)
-    if isinstance(text := latest.get('query'), ExpandedText) and text.build_id == corpus.build_id:
-        return text.query
     return own if own and latest is row else read_query(corpus, latest)
 
 

@@ -1,8 +1,7 @@
-"""Expanding and searching as one stage."""
+"""Searching with a user's retriever: for plain queries, for expanded ones, and among given candidates."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import pyterrier as pt
@@ -17,34 +16,206 @@ from pyterrier_kernels.base._dialects.discovery import (
     honouring_weights,
     is_fusion,
     run,
+    shallow,
     split_retriever,
 )
-from pyterrier_kernels.base._expansion import Expanded, affordable
-from pyterrier_kernels.base._frames import Ranking, Results, check_run, with_query_columns, without
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS
+from pyterrier_kernels.base._expansion import NO_EXPANSION, WEIGHT_DIGITS, Expanded, as_weighted_words, pruned
+from pyterrier_kernels.base._frames import (
+    FILTERED,
+    Ranking,
+    Results,
+    check_run,
+    marked_topic_columns,
+    rows_as_dicts,
+    with_query_columns,
+    without,
+)
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query, read_query
 from pyterrier_kernels.base._stage import Stage
-from pyterrier_kernels.base._writing import Written, advice_on, as_column, expanded_text, write_query
+from pyterrier_kernels.base._writing import Written, advice_on, as_column, write_query
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.bm25 import BM25
 
 if TYPE_CHECKING:
     from pyterrier_kernels.base._expander import Expander
 
-#: Whether a query's results are all the documents that it may return. ``FirstPass`` writes it.
-FILTERED = 'query_filtered'
+
+class Request(NamedTuple):
+    """Some queries, one to a row, and the only documents that may be returned for them, if there are such."""
+
+    topics: pd.DataFrame
+    candidates: pd.DataFrame | None = None
+
+
+class Expanding(NamedTuple):
+    """An expander, with each query's results by qid if it takes any, and whether to prune what it adds."""
+
+    expander: 'Expander'
+    feedback: Mapping[str, Ranking]
+    prune: bool
+
+
+class Search:
+    """A user's retriever, taken apart as ``before >> engine >> after``. Only the engine sees an expanded query.
+
+    Args:
+        index: the index of the documents that it searches.
+        retriever: any retriever.
+        owner: the stage that holds it, which gives each warning once.
+    """
+
+    def __init__(self, index: Any, retriever: pt.Transformer, owner: object):
+        self._index = KernelIndex.coerce(index)
+        self._before, self._engine, self._after = split_retriever(retriever)
+        self._owner = owner
+
+    def without_preparation(self) -> pt.Transformer:
+        """The retriever for queries that have been through :meth:`prepare` already."""
+        return pt.Compose(self._engine, *self._after) if self._after else self._engine
+
+    def prepare(self, request: Request) -> Request:
+        """The request as the engine would get it. The stages before it may rewrite queries, or choose documents."""
+        prepared = run(self._before, request.topics.reset_index(drop=True))
+        if 'docno' not in prepared:
+            return Request(prepared, request.candidates)
+        if request.candidates is not None:
+            prepared = prepared.merge(request.candidates[['qid', 'docno']].drop_duplicates())
+        return Request(Results(prepared).queries, prepared)
+
+    def plain(self, request: Request, depth: int) -> pd.DataFrame:
+        """The top ``depth`` results of a prepared request, or more, or all of its candidates."""
+        topics, candidates = request
+        if candidates is None:
+            results = self._retrieve_plain(shallow(self._engine, depth), topics)
+        else:
+            results = self._rank_candidates(topics, candidates)
+        if len(results) or topics.empty:  # many a stage raises on no rows, but inspection needs its columns
+            results = run(self._after, results)
+        return with_query_columns(results, topics, only_missing=True)
+
+    def expanded(self, request: Request, expanding: Expanding) -> tuple[pd.DataFrame, list[Expanded]]:
+        """The results of a prepared request's expanded queries, which carry its own queries, and the expansions."""
+        topics = request.topics
+        if request.candidates is None and is_fusion(self._engine):
+            results, expansions = self._fuse_branches(topics, expanding)
+        else:
+            rankings = [expanding.feedback[str(qid)] for qid in topics['qid']] if expanding.feedback else []
+            expansions = expanding.expander.expansions(topics, rankings)
+            topics = without(topics, EXPANSION_COLUMNS)
+            results = self._search_expanded(Request(topics, request.candidates), expansions, expanding)
+        return with_query_columns(run(self._after, results), topics, only_missing=True), expansions
+
+    def _retrieve_plain(self, engine: pt.Transformer, topics: pd.DataFrame) -> pd.DataFrame:
+        """A query that may have more terms than the engine takes is written out, and cut to its heaviest."""
+        dialect = dialect_of(engine)
+        limit = dialect.most_terms
+        if limit is None or all(len(str(query)) <= limit for query in topics.get('query', ())):
+            return check_run(engine.transform(topics.copy(deep=False)), topics, engine)
+        corpus = self._index.corpus()
+        queries = [read_query(corpus, row) for row in rows_as_dicts(topics)]
+        written = [write_query(corpus, query, NO_EXPANSION, dialect) for query in queries]
+        return search_with(engine, topics, written, dialect)
+
+    def _search_expanded(self, request: Request, expansions: list[Expanded], expanding: Expanding) -> pd.DataFrame:
+        topics, candidates = request
+        if candidates is not None:
+            texts = as_column([expanded_text(expanded) for expanded in expansions], topics)
+            weighted = without(topics, ['query_toks']).assign(query=texts)
+            return _with_own_queries(self._rank_candidates(weighted, candidates), topics)
+        if type(self._engine) is BM25 and self._engine.index == self._index:  # no need to write them out and read them
+            return self._engine.retrieve(topics, [expanded_query(expanded) for expanded in expansions])
+
+        engine = honouring_weights(self._engine)
+        dialect = _dialect_for(engine, expanding.expander.output)
+        for advice in advice_on(dialect, expansions):
+            warn_once(self._owner, advice)
+        if expanding.prune:
+            expansions = [expanded._replace(expansion=pruned(*expanded)) for expanded in expansions]
+        return search_with(engine, topics, [write_query(*expanded, dialect) for expanded in expansions], dialect)
+
+    def _fuse_branches(self, topics: pd.DataFrame, expanding: Expanding) -> tuple[pd.DataFrame, list[Expanded]]:
+        """Each engine of a fusion gets its own dialect, and any other retriever the user's query."""
+        expansions: dict[str, Expanded] = {}
+
+        def expanding_branch(branch: pt.Transformer) -> pt.Transformer:
+            if not holds_engine(branch):
+                return branch
+            search = Search(self._index, branch, self._owner)
+            results, of_branch = search.expanded(search.prepare(Request(topics)), expanding)
+            for expanded in of_branch:
+                expansions.setdefault(expanded.query.qid, expanded)
+            return pt.Transformer.from_df(results, uniform=True)
+
+        results = with_parts(self._engine, expanding_branch).transform(topics)
+        return results, list(expansions.values())
+
+    def _rank_candidates(self, topics: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
+        """By the built-in BM25, since PISA, Anserini and caches cannot be held to some documents."""
+        bm25 = self._engine if isinstance(self._engine, BM25) else self._index.bm25()
+        stale = [name for name in pt.model.query_columns(candidates) if name not in topics]
+        is_asked = candidates['qid'].astype(str).isin(topics['qid'].astype(str))
+        rows = candidates[is_asked].drop(columns=stale).drop_duplicates(['qid', 'docno'])
+        return bm25.transform(with_query_columns(rows, topics))
+
+
+def _dialect_for(engine: pt.Transformer, output: Any) -> QueryDialect:
+    """The engine's dialect, unless an expander's ``output`` names a column or another retriever."""
+    if isinstance(output, pt.Transformer):
+        return dialect_of(honouring_weights(output))
+    return dialect_of(engine, None if output == 'auto' else output)
+
+
+def search_with(
+    engine: pt.Transformer, topics: pd.DataFrame, written: Sequence[Written], dialect: QueryDialect
+) -> pd.DataFrame:
+    """The results of the ``written`` queries, which carry those of ``topics``."""
+    queries = without(topics, ['query_toks']).assign(**{dialect.output: as_column(written, topics)})
+    return _with_own_queries(check_run(engine.transform(queries), topics, engine), topics)
+
+
+def _with_own_queries(results: pd.DataFrame, topics: pd.DataFrame) -> pd.DataFrame:
+    """Results with the user's queries in place of those that were searched, and of anything made from those."""
+    derived = [name for name in pt.model.query_columns(results) if name not in topics]
+    own = [name for name in ('qid', 'query', 'query_toks') if name in topics]
+    return with_query_columns(without(results, derived), topics[own])
+
+
+def expanded_text(expanded: Expanded) -> str:
+    """A query with its expansion as this package's later stages read it, in no engine's dialect."""
+    query = as_weighted_words(*expanded)
+    if query is None:
+        return str(write_query(*expanded, QueryDialect()))
+    weights = (query.weights * query.mass).tolist()
+    return ' '.join(f'{word}^{weight:.{WEIGHT_DIGITS}f}' for word, weight in zip(query.words, weights, strict=True))
+
+
+def expanded_query(expanded: Expanded) -> Query:
+    """What reading :func:`expanded_text` gives, which takes longer than a search."""
+    corpus, query, expansion = expanded
+    if len(expansion.ids) == 0:
+        return query
+    weighted_words = as_weighted_words(*expanded)
+    if weighted_words is not None:
+        return weighted_words
+    return read_query(corpus, {'qid': query.qid, 'query': expanded_text(expanded), 'query_0': query.text})
 
 
 class ExpandedSearch(Stage):
     """Expands each query, and searches with it in the retriever's dialect. ``expander.through(retriever)`` makes one.
 
-    It takes what the expander takes, and gives the retriever's results with the user's own query. The expansion goes
-    with them in ``query_expanded``, which this package's later stages read for as long as ``query`` is unchanged. Given
-    candidate documents in place of queries, it ranks only those, by the index's own BM25.
+    Given candidate documents in place of queries, it ranks only those, by the index's own BM25. ``pt.GridSearch`` can
+    set the expander's parameters on the expander, or on this stage.
 
-    ``pt.GridSearch`` can set the expander's parameters on the expander, or on this stage.
+    Input: what the expander takes.
+    Output: the retriever's results, with the user's own ``query``. The expansion is in ``query_expanded``, which this
+    package's later stages read for as long as ``query`` equals ``query_unexpanded``.
+
+    Example::
+
+        pipeline = bm25 >> ptk.PerturbationRM3(index).through(bm25) >> ptk.LaP(index)
 
     Args:
-        expander: one of this package's expanders.
+        expander: any :class:`Expander`.
         retriever: any retriever. If it is a pipeline, only its search sees the expanded query. In a fusion, each engine
             gets its own dialect, and any other retriever gets the user's query.
         prune: whether to leave out of another engine's search the new terms that cost it most for what they add.
@@ -61,13 +232,13 @@ class ExpandedSearch(Stage):
         self.topic_columns = topic_columns
 
     @property
-    def fb_terms(self) -> int:
-        """The expander's."""
-        return self.expander.fb_terms
+    def fb_terms(self) -> int | None:
+        """The expander's, if it has such a parameter."""
+        return getattr(self.expander, 'fb_terms', None)
 
     @fb_terms.setter
     def fb_terms(self, count: int) -> None:
-        self.expander.fb_terms = count
+        self.expander.set_parameter('fb_terms', count)
 
     def get_parameter(self, name: str) -> Any:
         """A parameter of this stage, or else of the expander."""
@@ -84,86 +255,28 @@ class ExpandedSearch(Stage):
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
         """The results of the expanded queries."""
         self._validate(inp, results=self.expander.takes_results or 'docno' in inp)
+        request, feedback = self._read(inp)
+        search = Search(self.expander.index, self.retriever, self.expander)
+        request = search.prepare(request)
+        results, expansions = search.expanded(request, Expanding(self.expander, feedback, self.prune))
+        return with_query_columns(results, _expansion_columns(request.topics, expansions))
+
+    def _read(self, inp: pd.DataFrame) -> tuple[Request, dict[str, Ranking]]:
+        """Results are feedback for an expander that takes them, and otherwise candidates. They may be marked both."""
         if 'docno' not in inp:
-            return self._search(self.retriever, inp, {})
-        results = Results(inp, self.topic_columns)
-        feedback = {str(one.query_row['qid']): one for one in results} if self.expander.takes_results else {}
-        filtered = inp[FILTERED].any() if FILTERED in inp else not self.expander.takes_results
-        return self._search(self.retriever, results.queries, feedback, inp if filtered else None)
-
-    def _search(
-        self,
-        retriever: pt.Transformer,
-        given: pd.DataFrame,
-        feedback: Mapping[str, Ranking],
-        candidates: pd.DataFrame | None = None,
-    ) -> pd.DataFrame:
-        before, search, after = split_retriever(retriever)
-        topics, candidates = prepare(before, given, candidates)
-        if candidates is None and is_fusion(search):
-            branch = partial(self._search, given=topics, feedback=feedback)
-            fusion = with_parts(
-                search, lambda one: pt.apply.generic(lambda _: branch(one)) if holds_engine(one) else one
-            )
-            return run([fusion, *after], topics)
-        expanded = self.expander.expansions(topics, [feedback[str(qid)] for qid in topics['qid'] if feedback])
-        topics, texts = without(topics, EXPANSION_COLUMNS), [expanded_text(*one) for one in expanded]
-        columns = {'query_expanded': as_column(texts, topics), 'query_unexpanded': topics.get('query')}
-        if candidates is not None:
-            weighted = without(topics, ['query_toks']).assign(query=columns['query_expanded'])
-            found = _with_own_queries(rescore(self.expander.index, search, weighted, candidates), topics)
-        elif type(search) is BM25 and search.index == KernelIndex.coerce(self.expander.index):
-            found = search.retrieve(topics, [text.query for text in texts])  # no need to write them out and read them
-        else:
-            found = self._retrieve(search, topics, expanded)
-        return with_query_columns(run(after, found), topics.assign(**columns), only_missing=True)
-
-    def _retrieve(self, search: Any, topics: pd.DataFrame, expanded: list[Expanded]) -> pd.DataFrame:
-        search, output = honouring_weights(search), self.expander.output
-        if isinstance(output, pt.Transformer):
-            dialect = dialect_of(honouring_weights(output))
-        else:
-            dialect = dialect_of(search, None if output == 'auto' else output)
-        for advice in advice_on(dialect, expanded):
-            warn_once(self.expander, advice)
-        if self.prune:
-            expanded = [one._replace(expansion=affordable(*one)) for one in expanded]
-        return search_with(search, topics, [write_query(*one, dialect) for one in expanded], dialect)
+            return Request(inp), {}
+        results = Results(inp, [*self.topic_columns, *marked_topic_columns(inp)])
+        takes_results = self.expander.takes_results
+        are_candidates = inp[FILTERED].any() if FILTERED in inp else not takes_results
+        feedback = {ranking.qid: ranking for ranking in results} if takes_results else {}
+        return Request(results.queries, inp if are_candidates else None), feedback
 
     def __repr__(self) -> str:
-        return f'{self.expander!r}.through({self.retriever!r}{", prune=True" * self.prune})'
+        prune = ', prune=True' if self.prune else ''
+        return f'{self.expander!r}.through({self.retriever!r}{prune})'
 
 
-def search_with(
-    search: pt.Transformer, topics: pd.DataFrame, written: Sequence[Written], dialect: QueryDialect
-) -> pd.DataFrame:
-    """The results of the ``written`` queries, which carry those of ``topics``."""
-    found = search.transform(without(topics, ['query_toks']).assign(**{dialect.output: as_column(written, topics)}))
-    return _with_own_queries(check_run(found, topics, search), topics)
-
-
-def _with_own_queries(found: pd.DataFrame, topics: pd.DataFrame) -> pd.DataFrame:
-    """Results with the user's queries in place of those that were searched, and of anything made from those."""
-    made = [name for name in pt.model.query_columns(found) if name not in topics]
-    own = [name for name in ('qid', 'query', 'query_toks') if name in topics]
-    return with_query_columns(without(found, made), topics[own])
-
-
-def prepare(
-    before: Sequence[pt.Transformer], topics: pd.DataFrame, candidates: pd.DataFrame | None
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The queries as a search would get them, and the only documents that it may return, if there are such."""
-    prepared = run(before, topics.reset_index(drop=True))
-    if 'docno' not in prepared:
-        return prepared, candidates
-    if candidates is not None:
-        prepared = prepared.merge(candidates[['qid', 'docno']].drop_duplicates())
-    return Results(prepared).queries, prepared
-
-
-def rescore(index: Any, search: pt.Transformer, topics: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
-    """Candidates ranked by the built-in BM25, since PISA, Anserini and caches cannot be held to some documents."""
-    bm25 = search if isinstance(search, BM25) else KernelIndex.coerce(index).bm25()
-    stale = [name for name in pt.model.query_columns(candidates) if name not in topics]
-    kept = candidates[candidates['qid'].astype(str).isin(topics['qid'].astype(str))].drop(columns=stale)
-    return bm25.transform(with_query_columns(kept.drop_duplicates(['qid', 'docno']), topics))
+def _expansion_columns(topics: pd.DataFrame, expansions: Sequence[Expanded]) -> pd.DataFrame:
+    texts = {expanded.query.qid: expanded_text(expanded) for expanded in expansions}
+    column = pd.Series([texts.get(str(qid)) for qid in topics['qid']], topics.index, object)
+    return topics[['qid']].assign(query_expanded=column, query_unexpanded=topics.get('query'))

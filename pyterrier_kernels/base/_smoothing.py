@@ -13,11 +13,10 @@ from pyterrier_kernels._utils.blas_threads import one_thread_if_small
 from pyterrier_kernels._utils.checks import check_count, check_number
 from pyterrier_kernels._utils.compiling import compiled_when_hot
 from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._reranker import Reranker, Scored
+from pyterrier_kernels.base._reranker import Reranker
 from pyterrier_kernels.base._short_documents import without_repetition
+from pyterrier_kernels.base._views import Documents, Query
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._corpus import Corpus
 
 #: The graph of a query's documents is a dense matrix.
@@ -202,6 +201,8 @@ class ScoreSmoothing(Reranker):
         verbose: whether to show progress.
     """
 
+    _compares_documents = True
+
     def __init__(
         self,
         index: Any,
@@ -213,31 +214,32 @@ class ScoreSmoothing(Reranker):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
+        super().__init__(index, depth=depth, threads=threads, verbose=verbose)
         self.smoothing = smoothing
         self.neighbours = neighbours
         self.sharpness = sharpness
-        self.depth = depth
-        self.threads = threads
-        self.verbose = verbose
-        self._check_parameters()
+        self.check_parameters()
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
         check_smoothing(self.smoothing, self.neighbours, self.sharpness)
 
-    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
-        if not self.smoothing or candidates.scores[0] == candidates.scores[-1] or not (query.ids >= 0).any():
+    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
+        """The smoothed scores, or ``None`` if they all tie or the index has no word of the query."""
+        ids, weights = query._expanded.known()
+        if not self.smoothing or docs.scores[0] == docs.scores[-1] or len(ids) == 0:
             return None
-        scores = without_repetition(candidates, candidates.scores, *query.known())
-        return Scored(smooth(scores, candidate_graph(candidates, self.neighbours), self.smoothing, self.sharpness))
+        scores = without_repetition(docs._candidates, docs.scores, ids, weights)
+        return smooth(scores, candidate_graph(docs._candidates, self.neighbours), self.smoothing, self.sharpness)
 
     def explain(self, results: pd.DataFrame) -> pd.DataFrame:
         """A row for each reranked document: its ``first_score``, new ``score`` and ``neighbours``, nearest first."""
-        rows: list[tuple] = []
-        for query, candidates in self._candidates(results):
-            scored = self._score(query, candidates) or Scored(candidates.scores)
-            joined = strongest_neighbours(candidate_graph(candidates, self.neighbours), candidates.docnos)
-            columns = zip(candidates.docnos, candidates.scores, scored.scores, joined, strict=True)
-            rows += [(query.qid, *row) for row in columns]
+
+        def rows_of(query: Query, docs: Documents) -> list[tuple]:
+            scores = self._checked_scores(query, docs)
+            neighbours = strongest_neighbours(candidate_graph(docs._candidates, self.neighbours), docs.docnos)
+            columns = zip(docs.docnos, docs.scores, docs.scores if scores is None else scores, neighbours, strict=True)
+            return [(query.qid, *row) for row in columns]
+
+        rows = [row for query_rows in self._for_each_query(results, rows_of) for row in query_rows]
         return pd.DataFrame(rows, columns=['qid', 'docno', 'first_score', 'score', 'neighbours'])

@@ -1,7 +1,4 @@
-"""The base of this package's transformers.
-
-The base of the transformers that take any kind of index.
-"""
+"""The bases of this package's transformers: what PyTerrier asks of a stage, and work on an index query by query."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,6 +11,7 @@ import pandas as pd
 import pyterrier as pt
 
 from pyterrier_kernels._utils.checks import check_count
+from pyterrier_kernels._utils.reprs import short_repr
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._corpus import Corpus
 
@@ -21,6 +19,7 @@ Item = TypeVar('Item')
 Outcome = TypeVar('Outcome')
 
 _MOST_SHOWN = 100
+_NOT_SHOWN = ('threads', 'verbose')  # they change no result
 
 
 class Stage(pt.Transformer):
@@ -37,8 +36,9 @@ class Stage(pt.Transformer):
 
     def _validate(self, inp: pd.DataFrame, *, results: bool, extra_columns: Sequence[str] = ()) -> None:
         with pt.validate.any(inp, context=self) as validator:
-            for column in ('query', 'query_toks'):
-                (validator.result_frame if results else validator.query_frame)(extra_columns=[column, *extra_columns])
+            accept = validator.result_frame if results else validator.query_frame
+            accept(extra_columns=['query', *extra_columns])
+            accept(extra_columns=['query_toks', *extra_columns])
 
     def schematic(self, *, input_columns: list[str] | None) -> dict[str, Any]:
         """How PyTerrier draws this transformer. Without ``help_url`` it would look one up on the network."""
@@ -46,56 +46,96 @@ class Stage(pt.Transformer):
 
     def __repr__(self) -> str:
         # PyTerrier hashes transformers by their repr, so it holds every parameter that is not at its default.
-        shown = []
-        for name, parameter in inspect.signature(type(self).__init__).parameters.items():
-            if name not in ('self', 'threads', 'verbose'):
-                value, default = _shown(getattr(self, name)), parameter.default
-                shown += [value] if default is parameter.empty else [f'{name}={value}'] * (value != repr(default))
+        arguments = []
+        for parameter in constructor_parameters(type(self)):
+            name = parameter.name
+            if name in _NOT_SHOWN:
+                continue
+            value = _shown(getattr(self, name)) if hasattr(self, name) else f'<not stored, at {id(self):#x}>'
+            if parameter.default is parameter.empty:
+                arguments.append(value)
+            elif value != _shown(parameter.default):
+                arguments.append(f'{name}={value}')
+        text = f'{type(self).__name__}({", ".join(arguments)})'
         fitted = getattr(self, 'weights_', None)
-        return f'{type(self).__name__}({", ".join(shown)})' + ('' if fitted is None else f' fitted to {fitted}')
+        return text if fitted is None else f'{text} fitted to {fitted}'
 
 
-class KernelTransformer(Stage):
-    """A transformer that works on a :class:`KernelIndex`, one query at a time."""
+class IndexStage(Stage):
+    """A transformer that reads an index. Its ``index`` may be set to a path or an engine's index at any time."""
 
-    index: Any
+    # For pickles that lack these.
     threads: int = 1
-    verbose: bool
+    verbose: bool = False
 
-    def _check_parameters(self) -> None:
-        """Raise ``InputError`` for a parameter that cannot be used. Called whenever there is work to do."""
+    def __init__(self, index: Any, *, threads: int = 1, verbose: bool = False):
+        self.index = KernelIndex.coerce(index)
+        self.threads = threads
+        self.verbose = verbose
+        self._check_inherited_parameters()
+
+    def attributes(self) -> list[pt.inspect.TransformerAttribute]:
+        """The parameters, for ``pt.inspect``, which by itself cannot see past a subclass's ``**options``.
+
+        :meta private:
+        """
+        missing = pt.inspect.TransformerAttribute.MISSING
+        return [
+            pt.inspect.TransformerAttribute(
+                name=parameter.name,
+                value=getattr(self, parameter.name, missing),
+                init_default_value=parameter.default,
+                init_parameter_kind=parameter.kind,
+            )
+            for parameter in constructor_parameters(type(self))
+        ]
+
+    def check_parameters(self) -> None:
+        """Raise an error if one of a subclass's own parameters cannot be used. It is called before any work."""
+
+    def _check_inherited_parameters(self) -> None:
         check_count('threads', self.threads)
 
     def _open(self) -> Corpus:
         """Check the parameters, and open the index for one call."""
-        self._check_parameters()
-        return self.index.corpus()
+        self._check_inherited_parameters()
+        self.check_parameters()
+        return KernelIndex.coerce(self.index).corpus()
 
     def _map(self, work: Callable[[Item], Outcome], queries: Sequence[Item], *, quiet: bool = False) -> list[Outcome]:
         """The outcome for each query, in order, worked out on ``threads`` threads."""
-        with ThreadPoolExecutor(self.threads) if self.threads > 1 and len(queries) > 1 else nullcontext() as pool:
-            outcomes = (pool.map if pool else map)(work, queries)
+        is_shared = self.threads > 1 and len(queries) > 1
+        with ThreadPoolExecutor(self.threads) if is_shared else nullcontext() as pool:
+            outcomes = pool.map(work, queries) if pool else map(work, queries)
             if self.verbose and not quiet:
                 outcomes = pt.tqdm(outcomes, desc=type(self).__name__, total=len(queries), unit='query')
             return list(outcomes)
 
 
+def constructor_parameters(cls: type) -> list[inspect.Parameter]:
+    """The named parameters of a class, and those of its base if it passes ``**options`` on."""
+    parameters: dict[str, inspect.Parameter] = {}
+    for base in cls.__mro__:
+        if '__init__' not in vars(base) or base is object:
+            continue
+        _, *declared = inspect.signature(vars(base)['__init__']).parameters.values()
+        named = [each for each in declared if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+        for parameter in named:
+            parameters.setdefault(parameter.name, parameter)
+        if len(named) == len(declared):
+            break
+    return list(parameters.values())
+
+
 def short_name(stage: object) -> str:
     """What to call a user's stage in a message."""
-    return f'{stage!r:.60}' if type(stage).__repr__ is not object.__repr__ else type(stage).__name__
+    has_repr = type(stage).__repr__ is not object.__repr__
+    return f'{stage!r:.60}' if has_repr else type(stage).__name__
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, Mapping) and (len(value) > _MOST_SHOWN or any(map(np.ndim, value.values()))):
-        return f'<{type(value).__name__} of {len(value):,} at {id(value):#x}>'  # word vectors
-    return repr(value)
-
-
-class Method(KernelTransformer):
-    """A transformer whose ``index`` may be set to a path or an engine's index at any time."""
-
-    index: KernelIndex
-
-    def _open(self) -> Corpus:
-        self._check_parameters()
-        return KernelIndex.coerce(self.index).corpus()
+    if not isinstance(value, Mapping):
+        return short_repr(value)
+    if len(value) > _MOST_SHOWN or any(isinstance(entry, np.ndarray) for entry in value.values()):  # word vectors, say
+        return f'<{type(value).__name__} of {len(value):,} at {id(value):#x}>'
+    return '{' + ', '.join(f'{key!r}: {short_repr(entry)}' for key, entry in value.items()) + '}'

@@ -9,8 +9,8 @@ import pandas as pd
 from pyterrier_kernels.base._dialects import notation
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.drafting import Drafter, WeightedTerms, keeps_field
-from pyterrier_kernels.base._expansion import Expanded, Expansion, expanded_query, mix
-from pyterrier_kernels.base._query import ExpandedText, Query
+from pyterrier_kernels.base._expansion import Expanded, Expansion, mix
+from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.base._terrierql import NO_PIPELINE, pyterrier_tokenises, weighted_clauses
 from pyterrier_kernels.index._corpus import Corpus
 
@@ -61,17 +61,6 @@ def _reads_as_given(query: Query, dialect: QueryDialect) -> bool:
         notation.is_well_formed(clause) and (not clause.field or keeps_field(clause, dialect))
         for clause in weighted_clauses(re.sub(NO_PIPELINE, ' ', text))
     )
-
-
-def expanded_text(corpus: Corpus, query: Query, expansion: Expansion) -> ExpandedText:
-    """A query with its expansion as this package's later stages read it, in no engine's dialect."""
-    read = expanded_query(corpus, query, expansion)
-    if query.form == 'plain' and len(expansion.ids) and re.sub('[+#]', '', ''.join(read.words)).isalnum():
-        text = ExpandedText(' '.join(map('{}^{:.9f}'.format, read.words, read.weights.tolist())))
-    else:
-        text = ExpandedText(write_query(corpus, query, expansion, QueryDialect()))
-    text.build_id, text.query = corpus.build_id, read
-    return text
 
 
 def as_column(values: Sequence[Written], frame: pd.DataFrame) -> pd.Series:

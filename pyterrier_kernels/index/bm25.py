@@ -12,14 +12,14 @@ from pyterrier_kernels._utils.checks import check_count, check_number
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Results, ranked_frame, rows_as_dicts
 from pyterrier_kernels.base._query import Query, read_query
-from pyterrier_kernels.base._stage import KernelTransformer
-from pyterrier_kernels.index._corpus import Corpus, CorpusSource
+from pyterrier_kernels.base._stage import IndexStage
+from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._postings import K1, B, Postings, add_scores, best_documents, length_norms
 
 _SCORE_COLUMNS = ['score', 'rank']
 
 
-class BM25(KernelTransformer):
+class BM25(IndexStage):
     """BM25 on a :class:`KernelIndex`, with Lucene's formula, whose idf is never negative. ``index.bm25()`` makes one.
 
     Given queries it retrieves, and adds ``docno``, ``score`` and ``rank``. Given results it rescores them. It honours
@@ -37,7 +37,7 @@ class BM25(KernelTransformer):
 
     def __init__(
         self,
-        index: CorpusSource,
+        index: Any,
         *,
         k1: float = K1,
         b: float = B,
@@ -45,16 +45,14 @@ class BM25(KernelTransformer):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = index
+        super().__init__(index, threads=threads, verbose=verbose)
         self.k1 = k1
         self.b = b
         self.num_results = num_results
-        self.threads = threads
-        self.verbose = verbose
-        self._check_parameters()
+        self.check_parameters()
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
         check_number('k1', self.k1, high=1e6)
         check_number('b', self.b, high=1)
         check_count('num_results', self.num_results)

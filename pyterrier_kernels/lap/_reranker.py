@@ -20,10 +20,10 @@ from pyterrier_kernels._utils.introspection import pass_on_while_fitting
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._learning import read_weights, relevant_documents, write_weights
-from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._reranker import Reranker, Scored, independence
+from pyterrier_kernels.base._query import Query as ParsedQuery
+from pyterrier_kernels.base._reranker import Reranker, independence
+from pyterrier_kernels.base._views import Documents, Query
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.lap._graph import TermSmoothers, graph_source
 from pyterrier_kernels.lap._levels import MATCHINGS, LevelScorer, Settings, level_at, pyramid_levels
@@ -86,6 +86,8 @@ class LaP(Reranker, pt.Estimator):
         weights_: the weights from :meth:`fit` or :meth:`load_weights`, which override ``weights``; else ``None``.
     """
 
+    _compares_documents = True
+
     def __init__(
         self,
         index: Any,
@@ -110,7 +112,7 @@ class LaP(Reranker, pt.Estimator):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
+        super().__init__(index, depth=depth, threads=threads, verbose=verbose)
         self.matching = matching
         self.divergence = divergence
         self.scales = scales
@@ -127,11 +129,8 @@ class LaP(Reranker, pt.Estimator):
         self.deference = deference
         self.weights = weights
         self.features = features
-        self.depth = depth
-        self.threads = threads
-        self.verbose = verbose
         self.weights_: dict[str, float] | None = None
-        self._check_parameters()
+        self.check_parameters()
 
     @classmethod
     def paper(cls, index: Any, **overrides: Any) -> 'LaP':
@@ -204,8 +203,8 @@ class LaP(Reranker, pt.Estimator):
                     rows.append([query.qid, candidates.docnos[row], totals[row], *scores[row] * weights, found[row]])
         return pd.DataFrame(rows, columns=['qid', 'docno', 'score', *self.levels, 'passage'])
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
         check_choice('matching', self.matching, MATCHINGS)
         check_choice('divergence', self.divergence, ['kl', 'js'])
         check_choice('semantic', self.semantic, ['neighbours', 'gaussian', None])
@@ -222,13 +221,21 @@ class LaP(Reranker, pt.Estimator):
     def _feature_count(self) -> int:
         return len(self.levels) if self.features else 0
 
-    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
-        weights = list(self.level_weights().values())
-        scores = self._level_scores(query, candidates, None if self.features else weights)
-        return None if scores is None else Scored(scores @ weights, scores)
+    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
+        """The weighted sum of the levels' standardised scores, or ``None`` if the index has no word of the query."""
+        table = self._level_table(query, docs)
+        return None if table is None else table @ list(self.level_weights().values())
+
+    def _features(self, query: Query, docs: Documents) -> np.ndarray:
+        table = self._level_table(query, docs)
+        return np.zeros((len(docs), len(self.levels))) if table is None else table
+
+    def _level_table(self, query: Query, docs: Documents) -> np.ndarray | None:
+        weights = None if self.features else list(self.level_weights().values())
+        return docs._remember(id(self), lambda: self._level_scores(query._expanded, docs._candidates, weights))
 
     def _level_scores(
-        self, query: Query, candidates: Candidates, weights: Sequence[float] | None = None
+        self, query: ParsedQuery, candidates: Candidates, weights: Sequence[float] | None = None
     ) -> np.ndarray | None:
         """A column for each level. Given their ``weights``, no time is spent on those that have none."""
         if any(map(math.isfinite, self.scales)) and not candidates.corpus.has_order:
@@ -248,7 +255,7 @@ class LaP(Reranker, pt.Estimator):
         table[:, 0] *= 1 + (self.deference and self.deference * independence(query, candidates, candidates.scores))
         return table
 
-    def level_scorer(self, query: Query, candidates: Candidates, **changes: Any) -> LevelScorer:
+    def level_scorer(self, query: ParsedQuery, candidates: Candidates, **changes: Any) -> LevelScorer:
         """What scores one query's documents at any level. This is internal.
 
         :meta private:
@@ -260,7 +267,7 @@ class LaP(Reranker, pt.Estimator):
         words = (query.in_order(corpus), *query.known())
         return LevelScorer(corpus, TermSmoothers(corpus, self.graph, self.neighbours), settings, words, candidates)
 
-    def _passages(self, query: Query, candidates: Candidates) -> list[str]:
+    def _passages(self, query: ParsedQuery, candidates: Candidates) -> list[str]:
         if not candidates.corpus.has_text:
             return [''] * len(candidates)
         # Global matching has no best position, and a bonus for the lead would only show titles.

@@ -7,13 +7,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pyterrier_kernels._utils.checks import check_choice, check_instance, check_number
+from pyterrier_kernels._utils.checks import check_choice, check_count, check_instance, check_number
 from pyterrier_kernels._utils.numerics import heaviest
 from pyterrier_kernels.base._expander import Destination, Expander
 from pyterrier_kernels.base._expansion import Expansion, expansion_with_reweighting, query_emphasis
 from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._corpus import Corpus, distinctiveness
 from pyterrier_kernels.laplacian._columns import Column, exact_columns, jointly_closest
 from pyterrier_kernels.laplacian._distances import Geometry
@@ -78,7 +77,7 @@ class ResistanceExpansion(Expander):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
+        super().__init__(index, output=output, threads=threads, verbose=verbose)
         self.fb_terms = fb_terms
         self.fb_lambda = fb_lambda
         self.kernel = kernel
@@ -88,11 +87,8 @@ class ResistanceExpansion(Expander):
         self.variant_boost = variant_boost
         self.reweighting = reweighting
         self.tolerance = tolerance
-        self.output = output
         self.n_jobs = n_jobs
-        self.threads = threads
-        self.verbose = verbose
-        self._check_parameters()
+        self.check_parameters()
 
     @classmethod
     def paper(cls, index: Any, **changes: Any) -> 'ResistanceExpansion':
@@ -100,8 +96,9 @@ class ResistanceExpansion(Expander):
         published: dict[str, Any] = {'graph': Graph.paper(), 'selection': 'nearest', 'reweighting': 0.0}
         return cls(index, **{**published, 'fb_terms': 10, 'fb_lambda': 0.8, **changes})
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
+        check_count('fb_terms', self.fb_terms, minimum=0)
         check_number('fb_lambda', 0 if self.fb_lambda is None else self.fb_lambda, high=1)
         as_spectral_function(self.kernel)
         check_instance('graph', self.graph, Graph)
@@ -120,7 +117,7 @@ class ResistanceExpansion(Expander):
         """The terms of each expanded query, heaviest first. ``inp`` may be the text of one query."""
         return super().explain(pd.DataFrame({'qid': ['1'], 'query': [inp]}) if isinstance(inp, str) else inp)
 
-    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
         graph, function = TermGraph.of(corpus, self.graph, self.n_jobs), as_spectral_function(self.kernel)
         kernel = graph.shared_kernel(function)
         columns: Columns = partial(exact_columns, kernel)

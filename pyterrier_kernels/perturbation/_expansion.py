@@ -15,7 +15,6 @@ from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion, expansion
 from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.perturbation import _selection as selection, _strategies as strategies
 from pyterrier_kernels.perturbation._feedback import Feedback, FeedbackRules, Weighting, disagreement
@@ -60,6 +59,7 @@ class PerturbationRM3(Expander):
     """
 
     takes_results = True
+    depth: int
 
     def __init__(
         self,
@@ -81,23 +81,19 @@ class PerturbationRM3(Expander):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
+        super().__init__(index, depth=depth, output=output, threads=threads, verbose=verbose)
         self.fb_docs = fb_docs
         self.fb_terms = fb_terms
         self.fb_lambda = fb_lambda
         self.strategy = strategy
         self.retriever = retriever
-        self.depth = depth
         self.kernel = kernel
         self.balance = balance
         self.program = program
         self.weighting = weighting
         self.caution = caution
         self.reweighting = reweighting
-        self.output = output
-        self.threads = threads
-        self.verbose = verbose
-        self._check_parameters()
+        self.check_parameters()
 
     @classmethod
     def paper(cls, index: Any, retriever: pt.Transformer | None = None, **changes: Any) -> 'PerturbationRM3':
@@ -106,8 +102,9 @@ class PerturbationRM3(Expander):
         method = {'strategy': 'leave_one_out', 'kernel': 'perturbation', 'weighting': 'likelihood'}
         return cls(index, retriever=retriever, **{**sizes, **method, **changes})
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
+        check_count('fb_terms', self.fb_terms, minimum=0)
         check_number('fb_lambda', self.fb_lambda, high=1)
         check_count('fb_docs', self.fb_docs)
         check_count('depth', self.depth)
@@ -137,7 +134,7 @@ class PerturbationRM3(Expander):
         dialect = dialect_of(self.retriever, 'query_toks' if self.output == 'query_toks' else None)
         return rules.by_retrieval(corpus, queries, list(rankings), self.retriever, dialect)
 
-    def _expand(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
         work = list(zip(queries, self._feedback_makers(corpus, queries, rankings), strict=True))
         return self._map(lambda one: self._expansion(one[0], one[1]()), work)
 

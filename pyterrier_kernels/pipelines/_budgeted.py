@@ -3,8 +3,9 @@
 What a budgeted reranker knew of each document.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,32 +14,49 @@ from more_itertools import chunked
 
 from pyterrier_kernels._utils.checks import check_count, check_number
 from pyterrier_kernels.base._candidates import with_scores
-from pyterrier_kernels.base._frames import Ranking, Results, ranked_frame
-from pyterrier_kernels.base._query import read_latest_query, read_query
-from pyterrier_kernels.base._reranker import rescored
+from pyterrier_kernels.base._frames import Ranking
+from pyterrier_kernels.base._reranker import reordered
 from pyterrier_kernels.base._smoothing import smoothed
-from pyterrier_kernels.base._stage import Method, short_name
+from pyterrier_kernels.base._stage import IndexStage, short_name
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index import KernelIndex
-from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors
 from pyterrier_kernels.index._vectors import TermVectors, term_vectors
-from pyterrier_kernels.pipelines._estimation import NOISE, Answers, Estimation
+from pyterrier_kernels.pipelines._batch import (
+    ANSWERS,
+    Answers,
+    Batch,
+    QueryState,
+    answers_column,
+    read_batch,
+    to_frame,
+    with_stored_answers,
+)
+from pyterrier_kernels.pipelines._estimation import NOISE, Estimation
+from pyterrier_kernels.pipelines._fitting import Example
 from pyterrier_kernels.pipelines._scorers import Scorer, as_scorer, pairs_for, scores_from
 from pyterrier_kernels.pipelines._trust import warn_if_distrusted
-
-Outcome = TypeVar('Outcome')
+from pyterrier_kernels.pipelines._weights import SCORER_WEIGHT
 
 MAX_BUDGET = 2_000  # each round solves a system of this size
-SCORER_WEIGHT = 1.4  # abstracts suit 1 and questions suit 2 or more, and the mean gain is flat between
-
-_ANSWERS = 'query_scored'
 _QUERIES_AT_ONCE = 128  # enough to fill a model's batches, and few enough to keep their documents in memory
 _SMOOTHED = 100  # the graph's cost grows as the cube of this
 
 COLUMNS = ['qid', 'docno', 'score', 'first_score', 'scored', 'control', 'estimate', 'uncertainty', 'leans_on', 'trust']
 
 _MOST_NAMED = 3
+
+
+class Asking(NamedTuple):
+    """The settings of :func:`ask`, which are those of :class:`BudgetedReranker`."""
+
+    scorer: Scorer
+    budget: int
+    vectors: VectorSource | None
+    weight: float
+    depth: int
+    rounds: int
+    smoothing: float
+    check: bool
 
 
 def check_scorer(scorer: Any, budget: Any) -> pt.Transformer:
@@ -49,7 +67,7 @@ def check_scorer(scorer: Any, budget: Any) -> pt.Transformer:
     return as_scorer(scorer)
 
 
-class BudgetedReranker(Method):
+class BudgetedReranker(IndexStage):
     """Ranks as an expensive model would, while asking it about only ``budget`` documents of each query.
 
     In each round, the scorer is asked about the best documents that it has not seen. A Gaussian process on the
@@ -92,7 +110,7 @@ class BudgetedReranker(Method):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
+        super().__init__(index, threads=threads, verbose=verbose)
         self.scorer = scorer
         self.budget = budget
         self.vectors = vectors
@@ -103,12 +121,10 @@ class BudgetedReranker(Method):
         self.check = check
         self.remember = remember
         self.resume = resume
-        self.threads = threads
-        self.verbose = verbose
-        self._check_parameters()
+        self.check_parameters()
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
         check_scorer(self.scorer, self.budget)
         check_vectors(self.vectors)
         check_number('weight', self.weight, high=1e6)
@@ -118,17 +134,9 @@ class BudgetedReranker(Method):
 
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
         """The same rows and columns, best first, with new ``score`` and ``rank``."""
-
-        def finish(one: Estimation) -> tuple[np.ndarray, np.ndarray, Answers]:
-            order, scores = self._reranked(one)
-            return one.ranking.rows[order], scores, Answers(one.scores, tuple(one.controls))
-
-        done = self.each_estimation(inp, finish)
-        out = ranked_frame(inp, [one[0] for one in done], [one[1] for one in done], [_ANSWERS] * self.resume)
-        if self.remember:
-            answers = np.fromiter((one[2] for one in done), object, len(done))
-            out[_ANSWERS] = np.repeat(answers, [len(one[0]) for one in done])
-        return out
+        batch = self._ask(inp)
+        results = to_frame(batch, [ANSWERS] if self.resume else ())
+        return results.assign(**answers_column(batch)) if self.remember else results
 
     def explain(self, results: pd.DataFrame) -> pd.DataFrame:
         """The reranked documents and the controls, best first. The scorer is asked as it is in :meth:`transform`.
@@ -137,70 +145,107 @@ class BudgetedReranker(Method):
         of that, ``uncertainty`` is its standard deviation, and ``leans_on`` maps the scored docnos that count most in
         it to their weights. ``trust`` runs from 0, if the query's controls showed the scorer to be useless, to 1.
         """
-        parts = self.each_estimation(results, lambda one: list(rows_of(one, *self._reranked(one))))
-        return pd.DataFrame([row for part in parts for row in part], columns=COLUMNS)
+        return explain_answers(self, self._ask(results), self._asking())
 
-    def each_estimation(self, inp: pd.DataFrame, finish: Callable[[Estimation], Outcome]) -> list[Outcome]:
-        """The outcome of ``finish`` for each query, once its budget is spent.
+    def _asking(self) -> Asking:
+        return Asking(*(getattr(self, name) for name in Asking._fields))
 
-        :meta private:
-        """
-        self._validate(inp, results=True, extra_columns=[_ANSWERS] * self.resume)
-        if inp.empty:  # PyTerrier inspects transformers with empty frames, which must cost nothing
-            return []
-        corpus, scorer, rankings = self._open(), check_scorer(self.scorer, self.budget), list(Results(inp))
-        vectors, outcomes, trusts = term_vectors(self.index, corpus, self.vectors), [], []
-        with pt.tqdm(total=len(rankings) * self.rounds, desc='Scoring', unit='round', disable=not self.verbose) as bar:
-            # A bar moves only between calls, so beside one the calls are shorter.
-            for batch in chunked(rankings, _QUERIES_AT_ONCE // (16 if self.verbose else 1)):
-                estimations = self._map(lambda ranking: self._start(corpus, ranking, vectors), batch, quiet=True)
-                queries = {one: read_query(corpus, one.ranking.query_row).text for one in estimations}
-                spent = [len(one.scores) for one in estimations]
-                for done in range(1, self.rounds + 1):
-                    totals = [start - (start - self.budget) * done // self.rounds for start in spent]
-                    self._score_round(inp, corpus, scorer, queries, totals)
-                    bar.update(len(batch))
-                outcomes += self._map(finish, estimations, quiet=True)
-                trusts += [one.trust for one in estimations]
-        warn_if_distrusted(self, f'The scorer {short_name(scorer)}', trusts)
-        return outcomes
+    def _ask(self, results: pd.DataFrame) -> Batch:
+        self._validate(results, results=True, extra_columns=[ANSWERS] if self.resume else ())
+        batch = read_batch(self, results)
+        return ask(self, with_stored_answers(batch) if self.resume else batch, self._asking())
 
-    def _start(self, corpus: Corpus, ranking: Ranking, vectors: TermVectors | None) -> Estimation:
-        depth, row = max(self.depth, 2 * self.budget), ranking.query_row
-        ranking = with_scores(corpus, read_latest_query(corpus, row), ranking, depth)
-        return Estimation(
-            corpus, ranking, depth, vectors, row[_ANSWERS] if self.resume else Answers({}), check=self.check
-        )
 
-    def _score_round(
-        self,
-        inp: pd.DataFrame,
-        corpus: Corpus,
-        scorer: pt.Transformer,
-        queries: Mapping[Estimation, str],
-        totals: Sequence[int],
-    ) -> None:
-        """One call to the scorer, which brings each query up to its total. ``queries`` has the user's own text."""
-        asked = {}
-        for one, total in zip(queries, totals, strict=True):
-            if chosen := one.choose(total, self.budget, self.weight):
-                asked[one] = one.ranking.take(np.array(list(chosen.values())))
-        if asked:
-            pairs = pairs_for(inp, corpus, list(asked.values()), [queries[one] for one in asked])
-            scores = iter(scores_from(scorer, pairs))
-            for one, ranking in asked.items():
-                one.scores.update(zip(map(str, ranking.docnos.tolist()), scores, strict=False))
-            self._map(Estimation.update, list(asked), quiet=True)
+def ask(stage: IndexStage, batch: Batch, asking: Asking) -> Batch:
+    """Each query's documents in a new order, once the scorer has given it ``budget`` answers in all."""
+    if not batch.states:
+        return batch
+    scorer = as_scorer(asking.scorer)
+    vectors = term_vectors(stage, batch.states[0].corpus, asking.vectors)
+    states: list[QueryState] = []
+    trusts: list[float] = []
+    total = len(batch.states) * asking.rounds
+    with pt.tqdm(total=total, desc='Scoring', unit='round', disable=not stage.verbose) as bar:
+        # A bar moves only between calls, so beside one the calls are shorter.
+        for chunk in chunked(batch.states, _QUERIES_AT_ONCE // (16 if stage.verbose else 1)):
+            estimations = stage._map(lambda state: _start(state, state.ranking, vectors, asking), chunk, quiet=True)
+            spent = [len(state.answers.scores) for state in chunk]
+            for done in range(1, asking.rounds + 1):
+                totals = [start - (start - asking.budget) * done // asking.rounds for start in spent]
+                _score_round(stage, batch, scorer, list(zip(chunk, estimations, totals, strict=True)), asking)
+                bar.update(len(chunk))
+            pairs = list(zip(chunk, estimations, strict=True))
+            states += stage._map(lambda pair: _finish(*pair, asking), pairs, quiet=True)
+            trusts += [estimation.trust for estimation in estimations]
+    warn_if_distrusted(stage, f'The scorer {short_name(scorer)}', trusts)
+    return batch.with_states(states)
 
-    def _reranked(self, estimation: Estimation) -> tuple[np.ndarray, np.ndarray]:
-        """The new order of the whole ranking, and the new scores."""
-        size = len(estimation.ranking.rows)
-        order, scores = rescored(estimation.totals(self.weight).round(12), size)
-        if not self.smoothing:
-            return order, scores
-        best = estimation.candidates.take(order[: min(_SMOOTHED, len(estimation.prior))])
-        again, scores = rescored(smoothed(best, scores[: len(best)], self.smoothing), size)
-        return order[again], scores
+
+def _start(state: QueryState, ranking: Ranking, vectors: TermVectors | None, asking: Asking) -> Estimation:
+    depth = max(asking.depth, 2 * asking.budget)
+    ranking = with_scores(state.corpus, state.expanded, ranking, depth)
+    return Estimation(state.corpus, ranking, depth, vectors, state.answers, check=asking.check)
+
+
+def _score_round(
+    stage: IndexStage,
+    batch: Batch,
+    scorer: pt.Transformer,
+    queries: Sequence[tuple[QueryState, Estimation, int]],
+    asking: Asking,
+) -> None:
+    """One call to the scorer, which brings each query up to its total."""
+    estimations, rankings, texts = [], [], []
+    for state, estimation, total in queries:
+        if chosen := estimation.choose(total, asking.budget, asking.weight):
+            estimations.append(estimation)
+            rankings.append(estimation.ranking.take(np.array(list(chosen.values()))))
+            texts.append(state.query.text)
+    if estimations:
+        scores = iter(scores_from(scorer, pairs_for(batch.results.frame, queries[0][0].corpus, rankings, texts)))
+        for estimation, ranking in zip(estimations, rankings, strict=True):
+            estimation.scores.update(zip(map(str, ranking.docnos.tolist()), scores, strict=False))
+        stage._map(Estimation.update, estimations, quiet=True)
+
+
+def _finish(state: QueryState, estimation: Estimation, asking: Asking) -> QueryState:
+    order, scores = _reranked(estimation, asking)
+    ranking = estimation.ranking.take(order)._replace(scores=scores)
+    answers = Answers(estimation.scores, tuple(estimation.controls))
+    return replace(state, ranking=ranking, answers=answers, prior=estimation.ranking)
+
+
+def _reranked(estimation: Estimation, asking: Asking) -> tuple[np.ndarray, np.ndarray]:
+    """The new order of the whole ranking, and the new scores."""
+    size = len(estimation.ranking.rows)
+    order, scores = reordered(estimation.totals(asking.weight).round(12), size)
+    if not asking.smoothing:
+        return order, scores
+    top = estimation.candidates.take(order[: min(_SMOOTHED, len(estimation.prior))])
+    again, scores = reordered(smoothed(top, scores[: len(top)], asking.smoothing), size)
+    return order[again], scores
+
+
+def _estimations(stage: IndexStage, batch: Batch, asking: Asking) -> Iterator[Estimation]:
+    """What :func:`ask` last estimated for each query. The scorer is not asked again."""
+    for state in batch.states:
+        assert state.prior is not None
+        yield _start(state, state.prior, term_vectors(stage, state.corpus, asking.vectors), asking)
+
+
+def explain_answers(stage: IndexStage, batch: Batch, asking: Asking) -> pd.DataFrame:
+    """The table of :meth:`BudgetedReranker.explain`, for a batch that :func:`ask` has returned."""
+    rows = [row for each in _estimations(stage, batch, asking) for row in rows_of(each, *_reranked(each, asking))]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def scorer_examples(stage: IndexStage, batch: Batch, asking: Asking, judged: Mapping[str, set[str]]) -> list[Example]:
+    """For each query, its score without the scorer, and what the scorer adds for a unit of weight."""
+    examples = []
+    for estimation in _estimations(stage, batch, asking):
+        signals = np.column_stack([estimation.prior, estimation.trust * estimation.evidence])
+        examples.append(Example.of(estimation.candidates.corpus, estimation.ranking, signals, judged))
+    return examples
 
 
 def showing_progress(pipeline: pt.Compose) -> pt.Compose:

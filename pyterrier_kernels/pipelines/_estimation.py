@@ -5,7 +5,6 @@ Gaussian process regression, from the scored documents to the others.
 One query's documents, as the scorer's answers come in.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._smoothing import word_vectors
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._vectors import TermVectors
+from pyterrier_kernels.pipelines._batch import Answers
 from pyterrier_kernels.pipelines._trust import control_count, share_read, trust_in_scorer
 
 _VECTOR_SHARE = 0.5  # beside 1 for the words themselves; twice as much does as well
@@ -93,13 +93,6 @@ def posterior(covariances: np.ndarray, observed: np.ndarray, values: np.ndarray,
     coefficients = inverse @ values
     mean = (coefficients[:, None] * covariances).sum(axis=0)  # a matrix product may round equal columns differently
     return Posterior(mean, coefficients / inverse.diagonal(), inverse, covariances)
-
-
-class Answers(NamedTuple):
-    """The scorer's scores for one query by docno, in the order asked, and which of them were controls."""
-
-    scores: Mapping[str, float]
-    controls: tuple[str, ...] = ()
 
 
 class Estimation:

@@ -12,8 +12,9 @@ import numpy as np
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._smoothing import SHARPNESS, candidate_graph, smooth
-from pyterrier_kernels.pipelines._estimation import Estimation
-from pyterrier_kernels.pipelines._weights import of_signals
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.pipelines._batch import Batch
+from pyterrier_kernels.pipelines._weights import Weights
 
 _DRAWS = 400
 _SPREAD = 1.2  # of the logarithm of each weight
@@ -34,24 +35,12 @@ class Example(NamedTuple):
     total: int  # how many are relevant, retrieved or not
 
     @classmethod
-    def of(
-        cls, ranking: Ranking, candidates: Candidates, signals: np.ndarray, judged: Mapping[str, set[str]]
-    ) -> 'Example':
-        """A ranking whose first documents are ``candidates``, given each query's relevant docnos."""
-        wanted = judged[str(ranking.query_row['qid'])]
-        relevant = np.array([str(docno) in wanted for docno in ranking.docnos.tolist()])
-        return cls(signals, candidate_graph(candidates), relevant, len(wanted))
-
-
-def average_precisions(examples: Sequence[Example], weightings: np.ndarray, smoothing: float) -> np.ndarray:
-    """The sum of the examples' average precisions under each column of ``weightings``."""
-    sums = np.zeros(weightings.shape[1])
-    for signals, graph, relevant, total in examples:
-        scores, depth = smooth(signals @ weightings, graph, smoothing, SHARPNESS), len(signals)
-        hits, ranks = relevant[np.argsort(-scores, axis=0, kind='stable')], np.arange(1, len(relevant) + 1)
-        below = (relevant * np.cumsum(relevant) / ranks)[depth:].sum()
-        sums += ((hits * np.cumsum(hits, axis=0) / ranks[:depth, None]).sum(axis=0) + below) / total
-    return sums
+    def of(cls, corpus: Corpus, ranking: Ranking, signals: np.ndarray, judged: Mapping[str, set[str]]) -> 'Example':
+        """A ranking whose first documents have ``signals``, given each query's relevant docnos."""
+        relevant_docnos = judged[ranking.qid]
+        relevant = np.array([str(docno) in relevant_docnos for docno in ranking.docnos.tolist()])
+        graph = candidate_graph(Candidates.of(corpus, ranking, len(signals)))
+        return cls(signals, graph, relevant, len(relevant_docnos))
 
 
 class Fit(NamedTuple):
@@ -62,45 +51,70 @@ class Fit(NamedTuple):
     dense_is_weak: bool
 
 
-def fitted(examples: Sequence[Example], start: Mapping[str, float]) -> Fit:
-    """Weights near ``start`` that suit the examples."""
-    signals, draws = of_signals(start), _draws(start)
-    smoothings = np.minimum(start['smoothing'] * np.array(_SMOOTHING_FACTORS), 0.95)
-    parts = zip(np.split(draws, len(smoothings), axis=1), smoothings, strict=True)
-    sums = np.concatenate([average_precisions(examples, *part) for part in parts])
-    best = sums >= np.quantile(sums, 0.9)
-    weights, smoothing = draws[:, best].mean(axis=1), np.repeat(smoothings, _DRAWS // len(smoothings))[best].mean()
-    learned = {
-        **start,
-        **dict(zip(signals, weights.round(4).tolist(), strict=True)),
-        'smoothing': round(float(smoothing), 4),
-    }
+def signal_examples(batch: Batch, judged: Mapping[str, set[str]]) -> list[Example]:
+    """The queries of a batch that has just been weighed for fitting."""
+    examples = []
+    for state in batch.states:
+        assert state.signals is not None
+        table = np.column_stack(list(state.signals.columns.values()))
+        examples.append(Example.of(state.corpus, state.signals.ranking, table, judged))
+    return examples
+
+
+def average_precisions(examples: Sequence[Example], weightings: np.ndarray, smoothing: float) -> np.ndarray:
+    """The sum of the examples' average precisions under each column of ``weightings``."""
+    sums = np.zeros(weightings.shape[1])
+    for signals, graph, relevant, total in examples:
+        depth = len(signals)
+        ranks = np.arange(1, len(relevant) + 1)
+        scores = smooth(signals @ weightings, graph, smoothing, SHARPNESS)
+        hits = relevant[np.argsort(-scores, axis=0, kind='stable')]
+        within_depth = (hits * np.cumsum(hits, axis=0) / ranks[:depth, None]).sum(axis=0)
+        below_depth = (relevant * np.cumsum(relevant) / ranks)[depth:].sum()
+        sums += (within_depth + below_depth) / total
+    return sums
+
+
+def fit_signals(examples: Sequence[Example], start: Weights) -> Fit:
+    """The signals' weights and the smoothing, near ``start``, that suit the examples."""
+    draws = _draw_weightings(start)
+    smoothings = np.minimum(start.smoothing * np.array(_SMOOTHING_FACTORS), 0.95)
+    groups = zip(np.split(draws, len(smoothings), axis=1), smoothings, strict=True)
+    sums = np.concatenate([average_precisions(examples, weightings, smoothing) for weightings, smoothing in groups])
+    is_best = sums >= np.quantile(sums, 0.9)
+    weights = draws[:, is_best].mean(axis=1)
+    smoothing = float(np.repeat(smoothings, _DRAWS // len(smoothings))[is_best].mean())
+
+    learned = dict(zip(start.signals, weights.round(4).tolist(), strict=True)) | {'smoothing': round(smoothing, 4)}
     total = float(average_precisions(examples, weights[:, None], smoothing)[0])
-    only_dense = np.array([[float(name == 'dense')] for name in signals])
-    is_weak = 'dense' in signals and average_precisions(examples, only_dense, 0.0)[0] <= _WEAK_SHARE * total
+    only_dense = np.array([[float(name == 'dense')] for name in start.signals])
+    is_weak = 'dense' in start.signals and average_precisions(examples, only_dense, 0.0)[0] <= _WEAK_SHARE * total
     return Fit(learned, total, bool(is_weak))
 
 
-def scorer_example(estimation: Estimation, judged: Mapping[str, set[str]]) -> Example:
-    """A query whose two signals are its score without the scorer, and what the scorer adds for a unit of weight."""
-    signals = np.column_stack([estimation.prior, estimation.trust * estimation.evidence])
-    return Example.of(estimation.ranking, estimation.candidates, signals, judged)
+def fit_scorer_weight(examples: Sequence[Example], start: float, smoothing: float) -> float:
+    """The geometric mean of the best quarter of some multiples of ``start``. Ties go to the nearest to it.
 
-
-def fitted_scorer_weight(examples: Sequence[Example], start: float, smoothing: float) -> float:
-    """The geometric mean of the best quarter of some multiples of ``start``. Ties go to the nearest to it."""
+    Each example has two signals: its score without the scorer, and what the scorer adds for a unit of weight.
+    """
     powers = np.array(sorted(_SCORER_POWERS, key=abs))
     sums = average_precisions(examples, np.array([np.ones(len(powers)), start * 2**powers]), smoothing)
-    return round(start * 2 ** float(powers[np.argsort(-sums, kind='stable')[: len(powers) // 4]].mean()), 4)
+    best_powers = powers[np.argsort(-sums, kind='stable')[: len(powers) // 4]]
+    return round(start * 2 ** float(best_powers.mean()), 4)
 
 
-def _draws(start: Mapping[str, float]) -> np.ndarray:
+def _draw_weightings(start: Weights) -> np.ndarray:
     """A row for each signal, and a column for each weighting."""
-    signals, rng, with_dense = of_signals(start), np.random.default_rng(0), bool(start.get('dense_share'))
-    drawn = np.array([name != 'length' and (name != 'dense' or with_dense) for name in signals])
-    centre = drawn * np.maximum(list(signals.values()), _LEAST_WEIGHT)
-    spreads = np.array([_LEXICAL_SPREAD if with_dense and name != 'dense' else _SPREAD for name in signals])
-    draws = centre[:, None] * np.exp(spreads[:, None] * rng.normal(size=(len(centre), _DRAWS)))
+    generator = np.random.default_rng(0)
+    names = np.array(list(start.signals))
+    centre = np.maximum(list(start.signals.values()), _LEAST_WEIGHT)
+    centre[names == 'length'] = 0
+    if start.dense_share:
+        spreads = np.where(names == 'dense', _SPREAD, _LEXICAL_SPREAD)
+    else:
+        spreads = np.full(len(names), _SPREAD)
+        centre[names == 'dense'] = 0
+    draws = centre[:, None] * np.exp(spreads[:, None] * generator.normal(size=(len(names), _DRAWS)))
     draws *= centre.sum() / draws.sum(axis=0)
-    draws[list(signals).index('length')] = rng.normal(start['length'], _LENGTH_SPREAD * centre.sum(), _DRAWS)
+    draws[names == 'length'] = generator.normal(start.signals['length'], _LENGTH_SPREAD * centre.sum(), _DRAWS)
     return draws

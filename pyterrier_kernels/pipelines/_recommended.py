@@ -1,55 +1,95 @@
 """The pipeline that we recommend."""
 
 import os
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyterrier as pt
 
-from pyterrier_kernels._utils.caches import warnings_of
 from pyterrier_kernels._utils.checks import check_choice, check_count, check_instance
-from pyterrier_kernels._utils.introspection import pass_on_while_fitting
+from pyterrier_kernels._utils.introspection import pass_on_while_fitting, with_attributes
 from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output, QueryDialect
-from pyterrier_kernels.base._dialects.discovery import dialect_of, split_retriever
+from pyterrier_kernels.base._dialects.discovery import dialect_of
 from pyterrier_kernels.base._learning import read_weights, relevant_documents, write_weights
-from pyterrier_kernels.base._search import ExpandedSearch
-from pyterrier_kernels.base._stage import Method
+from pyterrier_kernels.base._search import Search
+from pyterrier_kernels.base._stage import IndexStage
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors, is_corpus
 from pyterrier_kernels.perturbation import PerturbationRM3
-from pyterrier_kernels.pipelines import _fitting as fitting
-from pyterrier_kernels.pipelines._budgeted import BudgetedReranker, check_scorer
+from pyterrier_kernels.pipelines._batch import Batch, to_frame, working_columns
+from pyterrier_kernels.pipelines._budgeted import (
+    Asking,
+    BudgetedReranker,
+    ask,
+    check_scorer,
+    explain_answers,
+    scorer_examples,
+)
+from pyterrier_kernels.pipelines._fitting import Fit, fit_scorer_weight, fit_signals, signal_examples
+from pyterrier_kernels.pipelines._retrieval import (
+    add_dense_run,
+    expand_and_retrieve,
+    keep_dense_run,
+    read_request,
+    retrieve,
+)
 from pyterrier_kernels.pipelines._scorers import Scorer
-from pyterrier_kernels.pipelines._signal_reranker import SignalReranker
-from pyterrier_kernels.pipelines._stages import FirstPass, Hybrid
-from pyterrier_kernels.pipelines._weights import built_in, resolved
+from pyterrier_kernels.pipelines._signals import Signal, check_signals
+from pyterrier_kernels.pipelines._stages import FirstPass, Hybrid, SignalReranker
+from pyterrier_kernels.pipelines._weighing import FEEDBACK_DEFERENCE, Weighing, explain_signals, weigh
+from pyterrier_kernels.pipelines._weights import Weights, built_in, for_feedback, with_changes
 
-_DEPTH, _MODEL_DEPTH = 100, 300  # a model finds relevant documents deeper down
-_WORTH_KEEPING = 0.99  # a weak dense retriever is dropped unless it adds a hundredth, since it costs time
+_DEPTH = 100
+_MODEL_DEPTH = 300  # a model finds relevant documents deeper down
 _CONTROL_DEPTH = 1000  # a scorer's controls are the last results, and must be poor ones
+_WORTH_KEEPING = 0.99  # a weak dense retriever is dropped unless it adds a hundredth, since it costs time
 
 
-class Recommended(Method, pt.Estimator):
+class _Plan(NamedTuple):
+    """The settings of each step. A model that has no weight is left out, so that it costs nothing."""
+
+    first_depth: int
+    dense: pt.Transformer | None
+    dense_share: float
+    feedback_weighing: Weighing
+    final_weighing: Weighing
+    feedback_asking: Asking | None = None
+    final_asking: Asking | None = None
+
+
+class Recommended(IndexStage, pt.Estimator):
     """The best combination of this package's methods, which stands in for a retriever. It needs no WordNet.
 
     :class:`LaP`'s levels reorder the first results, so that :class:`PerturbationRM3` learns from better documents. The
-    expanded query is run, and :class:`SignalReranker` weighs its best results. :meth:`as_pipeline` gives those stages.
-    Given candidate documents in place of queries, it ranks only those. The parameters may be set at any time.
+    expanded query is run, and its top results are reranked by a weighted sum of signals. :meth:`as_pipeline` gives
+    those steps as stages. The parameters may be set at any time.
+
+    Input: queries, with ``qid`` and ``query`` or ``query_toks``. Given candidates with ``docno``, it ranks only those.
+    Output: the retriever's columns, with the user's own query and better ``score`` and ``rank``.
+
+    Example::
+
+        pipeline = ptk.recommended(index, bm25)
+        with_a_model = ptk.recommended(index, bm25, scorer='cross-encoder/ms-marco-MiniLM-L6-v2')
+
+    The combination is our own. Its parts are from Collins-Thompson (ICTIR 2009) and Yang and Zha (CIKM 2010).
 
     Args:
         index: a ``KernelIndex`` of the documents that ``retriever`` searches, an engine's index, or a path.
         retriever: a lexical retriever, which is run twice. By default ``index.bm25()``.
         vectors: word vectors, as for :class:`SemaFor`, or ``None`` for none. By default they are derived from the index
-            on first use, and have no weight beside a dense retriever.
+            on first use.
         dense: a retriever that reads plain queries, which is run once. Its documents join the others, as in
             :class:`Hybrid`.
         scorer: an expensive reranker, or a model's name, as for :class:`BudgetedReranker`. Half of its scores are
             spent before the feedback, so that the expansion follows them.
         budget: the most documents that it scores for a query.
         check: whether ``dense`` and ``scorer`` lose their weight for a query on which they seem no better than chance.
+        signals: your own signals by name. Each is a function like :meth:`Reranker.score`. It is standardised, weighed,
+            explained, fitted and saved as ours are, and has a weight of 0.5 unless ``weights`` gives another.
         weights: changes to the built-in weights; see :meth:`signal_weights`.
         depth: how many of the final results to weigh: by default 100, or 300 beside a model. The rest stay
             below those. The corpus's vectors help to choose them and to order the rest.
@@ -61,10 +101,11 @@ class Recommended(Method, pt.Estimator):
         weights_: the weights from :meth:`fit` or :meth:`load_weights`, which override ``weights``; else ``None``.
     """
 
-    # Pickles of 0.2.0 lack these.
+    # For pickles that lack these.
     scorer: Scorer | None = None
     budget: int = 20
     check: bool = True
+    signals: Mapping[str, Signal] | None = None
 
     def __init__(
         self,
@@ -76,106 +117,162 @@ class Recommended(Method, pt.Estimator):
         scorer: Scorer | None = None,
         budget: int = 20,
         check: bool = True,
+        signals: Mapping[str, Signal] | None = None,
         weights: Mapping[str, float] | None = None,
         depth: int | None = None,
         output: Output | None = None,
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
-        self.retriever = self.index.bm25(threads=threads) if retriever is None else retriever
+        super().__init__(index, threads=threads, verbose=verbose)
+        self.retriever = self._default_retriever() if retriever is None else retriever
         self.vectors = vectors
         self.dense = dense
         self.scorer = scorer
         self.budget = budget
         self.check = check
+        self.signals = signals
         self.weights = weights
         self.depth = depth
         self.output = output
-        self.threads = threads
-        self.verbose = verbose
         self.weights_: dict[str, float] | None = None
-        self._check_parameters()
+        self.check_parameters()
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_instance('retriever', self.retriever, pt.Transformer)
+    def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
+        """The retriever's columns, with better rankings."""
+        batch = self._rank(inp, self._plan(self.signal_weights()))
+        return to_frame(batch, working_columns(batch))
+
+    def _rank(self, inp: pd.DataFrame, plan: _Plan) -> Batch:
+        """The algorithm. Each step takes a whole batch, so that engines and models are called in batches."""
+        request = read_request(inp)
+        search = Search(self.index, self._current_retriever(), self)
+
+        first = retrieve(self, search, request, plan.first_depth)
+        if plan.dense is not None:
+            first = add_dense_run(self, first, plan.dense, request, share=plan.dense_share, check=self.check)
+        first = weigh(self, first, plan.feedback_weighing)
+        if plan.feedback_asking is not None:
+            first = ask(self, first, plan.feedback_asking)
+
+        second = expand_and_retrieve(first, search, self._expander())
+        if plan.dense is not None:
+            second = keep_dense_run(self, second, first, share=plan.dense_share)
+        second = weigh(self, second, plan.final_weighing)
+        if plan.final_asking is not None:
+            second = ask(self, second, plan.final_asking)
+        return second
+
+    def _plan(self, weights_by_name: Mapping[str, float], *, with_scorer: bool = True) -> _Plan:
+        self.check_parameters()
+        weights = Weights.of(weights_by_name)
+        scorer = self.scorer if with_scorer and weights.scorer else None
+        dense = self.dense if weights.uses_dense else None
+        depth = self.depth or (_MODEL_DEPTH if weights.dense_share or scorer is not None else _DEPTH)
+        vectors = self.vectors if weights.signals.get('query_vector') else None
+
+        # The corpus's own vectors choose no better feedback documents, so no time is spent on them there.
+        feedback_vectors = None if is_corpus(vectors) else vectors
+        feedback_weights = Weights.of(for_feedback(vectors=feedback_vectors, dense=weights.dense_share > 0))
+        feedback = Weighing(feedback_weights, feedback_vectors, _DEPTH, FEEDBACK_DEFERENCE)
+        final = Weighing(weights, self.vectors, depth, signals=self.signals or {})
+        if scorer is None:
+            return _Plan(_DEPTH, dense, weights.dense_share, feedback, final)
+
+        # The scores are smoothed once, after the scorer has spoken.
+        unsmoothed = replace(final, weights=weights._replace(smoothing=0.0))
+        last = Asking(scorer, self.budget, vectors, weights.scorer, depth, 2, weights.smoothing, self.check)
+        early = last._replace(budget=(self.budget + 1) // 2, depth=_DEPTH, smoothing=0.0)
+        return _Plan(_CONTROL_DEPTH, dense, weights.dense_share, feedback, unsmoothed, early, last)
+
+    def _expander(self) -> PerturbationRM3:
+        return PerturbationRM3(self.index, output=self.output or 'auto', threads=self.threads, verbose=self.verbose)
+
+    def _default_retriever(self) -> pt.Transformer:
+        retriever = KernelIndex.coerce(self.index).bm25(threads=self.threads)
+        return with_attributes(retriever, _follows_index=True)
+
+    def _current_retriever(self) -> pt.Transformer:
+        """The default retriever keeps its own parameters, which may be tuned, but searches the present index."""
+        retriever: Any = self._default_retriever() if self.retriever is None else self.retriever
+        if getattr(retriever, '_follows_index', False) and retriever.index != self.index:
+            return with_attributes(retriever, index=KernelIndex.coerce(self.index))
+        return retriever
+
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
+        check_instance('retriever', self._current_retriever(), pt.Transformer)
         if self.dense is not None:
             check_instance('dense', self.dense, pt.Transformer)
         if self.scorer is not None:
             check_scorer(self.scorer, self.budget)
         check_vectors(self.vectors)
+        check_signals(self.signals)
         check_count('depth', self.depth, optional=True)
         check_choice('output', self.output, (None, 'auto', *OUTPUTS))
         self.signal_weights()
 
-    def signal_weights(self) -> dict[str, float]:
-        """Every weight, as it would be used now."""
-        return self._with(self.weights if self.weights_ is None else self.weights_)
-
-    def _with(self, changes: Mapping[str, float] | None) -> dict[str, float]:
-        return resolved(changes, vectors=self.vectors, dense=self.dense is not None, scorer=self.scorer is not None)
-
-    def as_pipeline(self) -> pt.Compose:
-        """The same ranking as a pipeline of public stages, which are made anew and have the present weights."""
-        return pt.Compose(*self._stages(self.signal_weights()))
-
-    def _stages(self, weights: Mapping[str, float], topic_columns: Sequence[str] = ()) -> list[Any]:
-        self._check_parameters()
-        index = self.index
-        common: dict[str, Any] = {'threads': self.threads, 'verbose': self.verbose}
-        _, search, after = split_retriever(self.retriever)  # what comes before the search has run in the first pass
-        expander = PerturbationRM3(index, output=self.output or 'auto', **common)
-        scorer_weight, share = weights.get('scorer'), weights.get('dense_share', 0.0)
-        first: pt.Transformer = FirstPass(index, self.retriever, depth=_CONTROL_DEPTH if scorer_weight else _DEPTH)
-        second: pt.Transformer = ExpandedSearch(
-            expander, pt.Compose(search, *after) if after else search, prune=True, topic_columns=topic_columns
-        )
-        if hybrid := bool(share or weights.get('dense')):
-            first = Hybrid(index, first, self.dense, share=share, check=self.check)
-            second = Hybrid(index, second, share=share)
-        unused = ['scorer'] if hybrid else ['scorer', 'dense', 'dense_share']
-        signals = {name: weight for name, weight in weights.items() if name not in unused}
-        vectors = self.vectors if weights.get('query_vector') else None
-        # The corpus's own vectors choose no better feedback documents, so no time is spent on them there.
-        early_vectors = None if is_corpus(vectors) else vectors
-        feedback = SignalReranker.for_feedback(index, vectors=early_vectors, hybrid=bool(share), **common)
-        depth = self.depth or (_MODEL_DEPTH if share or scorer_weight else _DEPTH)
-        final = partial(SignalReranker, index, vectors=self.vectors, hybrid=hybrid, depth=depth, **common)
-        if not scorer_weight or self.scorer is None:
-            return [first, feedback, second, final(weights=signals)]
-        ask = partial(BudgetedReranker, index, self.scorer, weight=scorer_weight, rounds=2, check=self.check, **common)
-        return [
-            first,
-            feedback,
-            ask(budget=(self.budget + 1) // 2, vectors=vectors, depth=_DEPTH, smoothing=0, remember=True),
-            second,
-            final(weights={**signals, 'smoothing': 0}),
-            ask(budget=self.budget, vectors=vectors, depth=depth, smoothing=weights['smoothing'], resume=True),
-        ]
-
-    def _until_last(self, inp: pd.DataFrame, weights: Mapping[str, float]) -> tuple[Any, pd.DataFrame]:
-        """The last stage, and its input."""
-        *stages, last = self._stages(weights, [] if 'docno' in inp else list(inp.columns))
-        return last, pt.Compose(*stages).transform(inp)
-
     def query_dialect(self) -> QueryDialect:
         """An earlier expander writes as for the retriever."""
-        return dialect_of(self.retriever)
+        return dialect_of(self._current_retriever())
 
-    def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
-        """The retriever's columns, with better rankings."""
-        with warnings_of(self):
-            last, results = self._until_last(inp, self.signal_weights())
-            return last.transform(results)
+    def signal_weights(self) -> dict[str, float]:
+        """Every weight, as it would be used now."""
+        return self._weights_with(self.weights if self.weights_ is None else self.weights_)
+
+    def _weights_with(self, changes: Mapping[str, float] | None) -> dict[str, float]:
+        parts = {'dense': self.dense is not None, 'scorer': self.scorer is not None, 'signals': self.signals or ()}
+        return with_changes(self, changes, vectors=self.vectors, **parts)
 
     def explain(self, topics: pd.DataFrame) -> pd.DataFrame:
-        """The best ``depth`` documents of each query, with each signal's part of the score before smoothing.
+        """The top ``depth`` documents of each query, with each signal's part of the score before smoothing.
 
         With a ``scorer``, the table is that of :meth:`BudgetedReranker.explain`.
         """
-        last, results = self._until_last(topics, self.signal_weights())
-        return last.explain(results)
+        plan = self._plan(self.signal_weights())
+        batch = self._rank(topics, plan)
+        if plan.final_asking is not None:
+            return explain_answers(self, batch, plan.final_asking)
+        return explain_signals(batch, plan.final_weighing.weights)
+
+    def as_pipeline(self) -> pt.Compose:
+        """The same ranking as a pipeline of public stages, which are made anew and have the present weights."""
+        plan = self._plan(self.signal_weights())
+        retriever = self._current_retriever()
+        first: pt.Transformer = FirstPass(self.index, retriever, depth=plan.first_depth)
+        prepared_retriever = Search(self.index, retriever, self).without_preparation()
+        second: pt.Transformer = self._expander().through(prepared_retriever, prune=True)
+        if plan.dense is not None:
+            first = Hybrid(self.index, first, plan.dense, share=plan.dense_share, check=self.check)
+            second = Hybrid(self.index, second, share=plan.dense_share)
+        feedback = self._weighing_stage(plan.feedback_weighing, hybrid=plan.dense_share > 0, last=False)
+        final = self._weighing_stage(plan.final_weighing, hybrid=plan.dense is not None, last=True)
+        if plan.feedback_asking is None or plan.final_asking is None:
+            return pt.Compose(first, feedback, second, final)
+        common: dict[str, Any] = {'threads': self.threads, 'verbose': self.verbose}
+        early = BudgetedReranker(self.index, **plan.feedback_asking._asdict(), remember=True, **common)
+        last = BudgetedReranker(self.index, **plan.final_asking._asdict(), resume=True, **common)
+        return pt.Compose(first, feedback, early, second, final, last)
+
+    def _weighing_stage(self, weighing: Weighing, *, hybrid: bool, last: bool) -> SignalReranker:
+        weights = {**weighing.weights.signals, 'smoothing': weighing.weights.smoothing}
+        has_vectors = 'query_vector' in weights
+        if has_vectors:
+            weights['vector_share'] = weighing.weights.vector_share
+        if not hybrid:
+            weights.pop('dense', None)
+        return SignalReranker(
+            self.index,
+            vectors=weighing.vectors if has_vectors else None,
+            hybrid=hybrid,
+            signals=weighing.signals or None,
+            weights=weights,
+            deference=weighing.deference,
+            depth=weighing.depth,
+            last=last,
+            threads=self.threads,
+            verbose=self.verbose,
+        )
 
     def fit(
         self,
@@ -188,32 +285,42 @@ class Recommended(Method, pt.Estimator):
 
         Two dozen queries are enough to start with. There is nothing to tune, so the validation data are not used.
         """
-        judged, start = relevant_documents(qrels), self._with(self.weights)
+        judged = relevant_documents(qrels)
         pt.validate.columns(topics, includes=['qid'], context=self)
         topics = topics[topics['qid'].astype(str).isin(judged)]
+        start = self._weights_with(self.weights)
 
-        def fitted_from(weights: Mapping[str, float]) -> fitting.Fit:
-            last, results = self._until_last(topics, {**weights, 'scorer': 0.0})
-            return fitting.fitted(last.examples(results, judged), last.signal_weights())
-
-        best = fitted_from(start)
+        best = self._fit_signals(topics, judged, start)
         if best.dense_is_weak:
-            lexical = built_in(vectors=self.vectors, dense=False)
-            alone = fitted_from({**lexical, **(self.weights or {}), 'dense': 0.0, 'dense_share': 0.0})
-            best = alone if alone.precision_sum >= _WORTH_KEEPING * best.precision_sum else best
+            without_dense = built_in(vectors=self.vectors, dense=False, signals=self.signals or ())
+            without_dense |= {**(self.weights or {}), 'dense': 0.0, 'dense_share': 0.0}
+            lexical = self._fit_signals(topics, judged, {name: without_dense.get(name, 0.0) for name in start})
+            if lexical.precision_sum >= _WORTH_KEEPING * best.precision_sum:
+                best = lexical
         if best.precision_sum == 0:
             raise InputError(
                 'No query has a relevant document among its results. '
                 'Check that the judgments are for these queries and documents.'
             )
-        learned = dict.fromkeys(start, 0.0) | best.weights
-        if weight := start.get('scorer'):  # last, so that no query's budget is spent twice
-            last, results = self._until_last(topics, {**learned, 'scorer': weight})
-            examples = last.each_estimation(results, lambda one: fitting.scorer_example(one, judged))
-            learned['scorer'] = fitting.fitted_scorer_weight(examples, weight, learned['smoothing'])
+        learned = best.weights
+        if start.get('scorer'):  # last, so that no query's budget is spent twice
+            learned['scorer'] = self._fit_scorer(topics, judged, learned | {'scorer': start['scorer']})
         self.weights_ = learned
         pass_on_while_fitting(self)
         return self
+
+    def _fit_signals(self, topics: pd.DataFrame, judged: Mapping[str, set[str]], start: dict[str, float]) -> Fit:
+        plan = self._plan(start, with_scorer=False)
+        weighing = replace(plan.final_weighing, for_fitting=True)
+        batch = self._rank(topics, plan._replace(final_weighing=weighing))
+        fit = fit_signals(signal_examples(batch, judged), weighing.weights)
+        return fit._replace(weights=start | fit.weights)
+
+    def _fit_scorer(self, topics: pd.DataFrame, judged: Mapping[str, set[str]], start: dict[str, float]) -> float:
+        plan = self._plan(start)
+        assert plan.final_asking is not None
+        examples = scorer_examples(self, self._rank(topics, plan), plan.final_asking, judged)
+        return fit_scorer_weight(examples, start['scorer'], start['smoothing'])
 
     def save_weights(self, path: str | os.PathLike[str]) -> None:
         """Write :meth:`signal_weights` as JSON."""
@@ -221,7 +328,13 @@ class Recommended(Method, pt.Estimator):
 
     def load_weights(self, path: str | os.PathLike[str]) -> 'Recommended':
         """Use the weights that :meth:`save_weights` wrote, as if they had just been learned."""
-        self.weights_ = self._with(read_weights(path))
+        stored = read_weights(path)
+        if is_corpus(self.vectors) and 'query_vector' in stored and 'vector_share' not in stored:
+            raise InputError(
+                f"{path} has weights for word vectors other than the corpus's. "
+                'Give the pipeline the vectors that they were made for, or fit again.'
+            )
+        self.weights_ = self._weights_with(stored)
         return self
 
 

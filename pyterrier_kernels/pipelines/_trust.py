@@ -13,11 +13,7 @@ _COMPARED = 18  # the first documents scored, which are the best by the retrieve
 _TRUSTED, _DISTRUSTED = 0.25, 0.45
 _SHALLOW_ALLOWANCE = 0.45  # the last of a short ranking are more like its first
 
-#: How many of the best lexical results are looked for in a dense run.
-LEADING = 10
-# How high they come in it, from 0 by chance to 1 at its very top. MiniLM's median is 0.55 to 0.8 where it helps, and
-# 0.2 on court judgments, where it harms.
-_NO_AGREEMENT, _FULL_AGREEMENT = 0.08, 0.28
+_LEADING = 10  # documents, whose median length stands for all
 _READ_TERMS = 400  # a little more than a model of 512 tokens reads
 _FEW_QUERIES = 5  # a good model may fail its check on so many by chance
 
@@ -43,25 +39,9 @@ def trust_in_scorer(leading: np.ndarray, controls: np.ndarray, depth: int) -> fl
     return float(np.clip((_DISTRUSTED + allowance - inversions) / (_DISTRUSTED - _TRUSTED), 0, 1))
 
 
-def trust_in_run(leading: Sequence[str], run: Sequence[str], size: int) -> float:
-    """From 0 to 1, given the best lexical docnos, and a model's best docnos among ``size`` documents.
-
-    Each document counts by the logarithm of its percentile in the run, whose mean by chance is -1.
-    """
-    best_possible = np.log(size / 4) - 1  # that of the ranks 1 to 10
-    if best_possible < 1:  # among so few documents, any order may be chance
-        return 1.0
-    ranks, returned = dict(zip(run, range(len(run)), strict=True)), min(len(run) / size, 1 - 1e-9)
-    if_absent = 1 + returned * np.log(returned) / (1 - returned)
-    heights = [-np.log((ranks[docno] + 0.5) / size) if docno in ranks else if_absent for docno in leading]
-    reach = min(np.log1p(len(run)) / np.log(min(size, 1000)), 1.0)  # a short run can hold fewer of them
-    agreement = (np.mean(heights) - 1) / (best_possible * reach)
-    return float(np.clip((agreement - _NO_AGREEMENT) / (_FULL_AGREEMENT - _NO_AGREEMENT), 0, 1))
-
-
 def share_read(lengths: np.ndarray) -> float:
     """The share of a typical one of these documents that most models read, which bounds the trust in one."""
-    return min(_READ_TERMS / max(float(np.median(lengths[:LEADING])), 1.0), 1.0)
+    return min(_READ_TERMS / max(float(np.median(lengths[:_LEADING])), 1.0), 1.0)
 
 
 def warn_if_distrusted(owner: object, model: str, trusts: Sequence[float]) -> None:

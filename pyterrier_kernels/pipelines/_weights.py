@@ -1,19 +1,14 @@
-"""The recommended pipeline's few weights: the built-in ones, and how they combine the signals."""
+"""The pipeline's weights: the built-in ones, and a user's changes to them."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_number
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._vector_sources import is_corpus
-from pyterrier_kernels.pipelines._budgeted import SCORER_WEIGHT
 
-#: Not signals but shares: the nearest neighbours' in a score, and those of the dense retriever and of the query's
-#: vector in choosing the documents to rerank.
-SHARES = ('smoothing', 'dense_share', 'vector_share')
-VECTOR_SIGNALS = ('query_vector', 'feedback_vector', 'soft_words')
+SCORER_WEIGHT = 1.4  # abstracts suit 1 and questions suit 2 or more, and the mean gain is flat between
 
 _LEXICAL = {
     'retriever': 0.3,
@@ -36,62 +31,100 @@ _WITH_CORPUS_VECTORS = {
     'vector_share': 0.45,
 }
 _WITH_DENSE = {'expansion': 1.1, 'related': 0.5, 'dense': 2.9, 'smoothing': 0.6, 'dense_share': 0.4}
+_OWN_SIGNAL_WEIGHT = 0.5  # as much as one of our lesser signals
+
+_SHARES = ('smoothing', 'dense_share', 'vector_share')
+_MOST_WEIGHT = 1e6
 
 
-def built_in(*, vectors: Any, dense: bool) -> dict[str, float]:
-    """The weights of a pipeline that has not been fitted."""
-    of_vectors = {} if vectors is None else _WITH_CORPUS_VECTORS if is_corpus(vectors) else _WITH_VECTORS
-    return {**_LEXICAL, **of_vectors, **(_WITH_DENSE if dense else {})}
+class Weights(NamedTuple):
+    """The one dict that users see, sorted by what each number does.
 
-
-def resolved(changes: Any, *, vectors: Any, dense: bool, scorer: bool = False) -> dict[str, float]:
-    """Every weight of a pipeline, given a user's ``changes``.
-
-    A whole set of weights with no ``vector_share`` was made without the corpus's vectors, as by version 0.2. It ranks
-    as it did then, with no vectors unless others are given, and with no shortlist.
+    Attributes:
+        signals: the weight of each standardised signal.
+        smoothing: the share of a score that comes from the document's nearest neighbours.
+        dense_share: the dense retriever's share in choosing the documents to weigh.
+        vector_share: that of the query's vector.
+        scorer: the weight of the scorer's answers.
     """
-    if isinstance(changes, Mapping) and _LEXICAL.keys() <= changes.keys() and 'vector_share' not in changes:
-        defaults = built_in(vectors=None if is_corpus(vectors) else vectors, dense=dense)
-        defaults.pop('vector_share', None)
-    else:
-        defaults = built_in(vectors=vectors, dense=dense)
-    if scorer:  # it can vouch for the documents that any vectors lift, so the shortlist pays with all of them
-        lifted = {'vector_share': _WITH_CORPUS_VECTORS['vector_share']} if 'vector_share' in defaults else {}
-        defaults |= {'scorer': SCORER_WEIGHT, **lifted}
-    return overridden(defaults, changes)
+
+    signals: dict[str, float]
+    smoothing: float
+    dense_share: float = 0.0
+    vector_share: float = 0.0
+    scorer: float = 0.0
+
+    @classmethod
+    def of(cls, weights: Mapping[str, float]) -> 'Weights':
+        """Sort a dict that has every weight."""
+        others = {name: weight for name, weight in weights.items() if name in (*_SHARES, 'scorer')}
+        signals = {name: weight for name, weight in weights.items() if name not in others}
+        return cls(signals, **others)
+
+    @property
+    def uses_dense(self) -> bool:
+        """Whether a dense retriever would count for anything."""
+        return bool(self.dense_share or self.signals.get('dense'))
+
+
+def built_in(*, vectors: Any, dense: bool, scorer: bool = False, signals: Collection[str] = ()) -> dict[str, float]:
+    """The weights of a pipeline that has not been fitted. ``signals`` names the user's own."""
+    weights = dict(_LEXICAL)
+    if vectors is not None:
+        weights |= _WITH_CORPUS_VECTORS if is_corpus(vectors) else _WITH_VECTORS
+    if dense:
+        weights |= _WITH_DENSE
+    if scorer:
+        weights['scorer'] = SCORER_WEIGHT
+    if scorer and vectors is not None:  # it can vouch for what any vectors lift, so the shortlist pays with all of them
+        weights['vector_share'] = _WITH_CORPUS_VECTORS['vector_share']
+    return weights | dict.fromkeys(signals, _OWN_SIGNAL_WEIGHT)
 
 
 def for_feedback(*, vectors: Any, dense: bool) -> dict[str, float]:
     """The weights that order the first results."""
-    chosen = {'retriever': 1.0, 'proximity': 1.0, 'related': 1.0}
-    chosen |= ({} if vectors is None else {'query_vector': 1.0}) | ({'retriever': 0.3, 'dense': 5.0} if dense else {})
-    return dict.fromkeys(built_in(vectors=vectors, dense=dense), 0.0) | chosen
+    weights = dict.fromkeys(built_in(vectors=vectors, dense=dense), 0.0)
+    weights |= {'retriever': 1.0, 'proximity': 1.0, 'related': 1.0}
+    if vectors is not None:
+        weights['query_vector'] = 1.0
+    if dense:
+        weights |= {'retriever': 0.3, 'dense': 5.0}
+    return weights
 
 
-def of_signals(weights: Mapping[str, float]) -> dict[str, float]:
-    """The weights without the shares."""
-    return {name: weight for name, weight in weights.items() if name not in SHARES}
+def with_changes(owner: object, changes: Any, *, vectors: Any, **parts: Any) -> dict[str, float]:
+    """Every weight of a pipeline, given a user's ``changes``, and its other ``parts`` as for :func:`built_in`.
+
+    A whole set of weights that says nothing of the corpus's vectors was made without them, and ranks without them.
+    """
+    is_whole = isinstance(changes, Mapping) and _LEXICAL.keys() <= changes.keys()
+    if is_whole and is_corpus(vectors) and changes.keys().isdisjoint(_WITH_VECTORS.keys() - _LEXICAL.keys()):
+        warn_once(
+            owner,
+            "These weights were made without word vectors, so the corpus's vectors are left out. Pass vectors=None to "
+            "say so. To use them, fit again, or give 'vector_share' or another of their weights.",
+        )
+        vectors = None
+    defaults = built_in(vectors=vectors, **parts)
+    if is_whole and not is_corpus(vectors) and 'vector_share' not in changes:
+        defaults.pop('vector_share', None)
+    return _overridden(defaults, changes)
 
 
-def overridden(defaults: Mapping[str, float], changes: Any) -> dict[str, float]:
-    """``defaults`` with a user's ``changes``, which are checked."""
+def _overridden(defaults: dict[str, float], changes: Any) -> dict[str, float]:
     if changes is None:
-        return dict(defaults)
+        return defaults
     if not isinstance(changes, Mapping):
         raise InputError(f'weights is {changes!r:.60}. Use None or a dict with keys from: {", ".join(defaults)}.')
     for name, weight in changes.items():
         if name not in defaults:
             raise InputError(
-                f'There is a weight for {name!r}, but this pipeline has {", ".join(defaults)}. '
-                'Give it the vectors, the scorer and the dense retriever that the weights were made for, or fit again.'
+                f'There is a weight for {name!r}, but this pipeline has {", ".join(defaults)}. Give it the vectors, '
+                'the signals, the scorer and the dense retriever that the weights were made for, or fit again.'
             )
-        check_number(
-            f'The weight of {name!r}',
-            weight,
-            low=-1e6 if name == 'length' else 0,
-            high=0.999 if name in SHARES else 1e6,
-        )
-    weights = {**defaults, **{name: float(weight) for name, weight in changes.items()}}
-    if not np.any(list(of_signals(weights).values())):
+        low = -_MOST_WEIGHT if name == 'length' else 0
+        check_number(f'The weight of {name!r}', weight, low=low, high=0.999 if name in _SHARES else _MOST_WEIGHT)
+    weights = defaults | {name: float(weight) for name, weight in changes.items()}
+    if not any(Weights.of(weights).signals.values()):
         raise InputError('No signal has a weight above 0. Give one to at least one signal.')
     return weights

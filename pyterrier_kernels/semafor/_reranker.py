@@ -9,13 +9,13 @@ from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_choice, check_number
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._reranker import Reranker, Scored
+from pyterrier_kernels.base._query import Query as ParsedQuery
+from pyterrier_kernels.base._reranker import Reranker
 from pyterrier_kernels.base._short_documents import without_repetition
 from pyterrier_kernels.base._smoothing import check_smoothing, neighbour_graph, smooth, word_vectors
 from pyterrier_kernels.base._vector_match import QueryVectors, VectorMatch
+from pyterrier_kernels.base._views import Documents, Query
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors
 from pyterrier_kernels.index._vectors import term_vectors
@@ -68,6 +68,8 @@ class SemaFor(Reranker):
         verbose: whether to show progress.
     """
 
+    _compares_documents = True
+
     def __init__(
         self,
         index: Any,
@@ -90,7 +92,7 @@ class SemaFor(Reranker):
         threads: int = 1,
         verbose: bool = False,
     ):
-        self.index = KernelIndex.coerce(index)
+        super().__init__(index, depth=depth, threads=threads, verbose=verbose)
         self.relatedness = relatedness
         self.vectors = vectors
         self.comparison = comparison
@@ -105,10 +107,7 @@ class SemaFor(Reranker):
         self.linkage = linkage
         self.pairs = pairs
         self.tagger = tagger
-        self.depth = depth
-        self.threads = threads
-        self.verbose = verbose
-        self._check_parameters()
+        self.check_parameters()
         if not self.index.built() or self.index.corpus().analyser.is_english:
             choose_measure(relatedness, comparison)  # so that a missing WordNet is told now
 
@@ -171,8 +170,8 @@ class SemaFor(Reranker):
         frame = pd.DataFrame(rows, columns=['qid', 'docno', *_EXPLANATIONS[self.comparison]])
         return frame.drop(columns='source', errors='ignore') if self.vectors is None else frame
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        """Raise ``InputError`` for a parameter that cannot be used."""
         check_comparison(self.comparison, self.time, self.linkage, self.pairs, self.tagger)
         check_smoothing(self.smoothing, self.neighbours, self.sharpness)
         check_number('weight', 0 if self.weight is None else self.weight, high=1e6)
@@ -199,15 +198,15 @@ class SemaFor(Reranker):
         corpus.require_text('The published form of SemaFor')
         return TaggedForests(self._measure(corpus), self.tagger, corpus.analyser.stopwords)
 
-    def _match(self, query: Query, candidates: Candidates) -> ConceptMatch:
+    def _match(self, query: ParsedQuery, candidates: Candidates) -> ConceptMatch:
         graph = self._term_graph(candidates.corpus)
         return ConceptMatch(query, candidates, graph, self.related_weight, self.topicality, self.use_forests)
 
-    def _soft_match(self, query: Query, candidates: Candidates) -> VectorMatch | None:
+    def _soft_match(self, query: ParsedQuery, candidates: Candidates) -> VectorMatch | None:
         table = term_vectors(self, candidates.corpus, self.vectors)
         return None if table is None else VectorMatch(QueryVectors(table, candidates.corpus, query), candidates)
 
-    def _distances(self, query: Query, candidates: Candidates) -> np.ndarray:
+    def _distances(self, query: ParsedQuery, candidates: Candidates) -> np.ndarray:
         tagged = self._tagged(candidates.corpus)
         own = tree_curvatures(tagged.of_text(query.text), self.time, self.pairs)
         if not own:
@@ -215,7 +214,11 @@ class SemaFor(Reranker):
         forests = tagged.curvatures_of(candidates, self.time, self.pairs)
         return np.array([forest_distance(own, trees, self.linkage) for trees in forests])
 
-    def _score(self, query: Query, candidates: Candidates) -> Scored | None:
+    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
+        """The documents' new scores, or ``None`` if none of them matches the query."""
+        return self._score(query._expanded, docs._candidates)
+
+    def _score(self, query: ParsedQuery, candidates: Candidates) -> np.ndarray | None:
         unranked = candidates.scores[0] == candidates.scores[-1]  # then no first stage has counted the plain words
         incoming = candidates.scores
         if self.comparison == 'concepts':
@@ -235,4 +238,4 @@ class SemaFor(Reranker):
         scores = alone if self.weight is None or unranked else standardise(incoming) + self.weight * beside
         if self.smoothing:
             scores = smooth(scores, neighbour_graph(vectors, self.neighbours), self.smoothing, self.sharpness)
-        return Scored(scores)
+        return scores

@@ -411,6 +411,8 @@ def test_every_public_transformer_is_covered():
         'FirstPass',
         'Hybrid',
         'ModelScorer',
+        'Expander',
+        'Reranker',
         'Recommended',
         'SignalReranker',
     }

@@ -12,8 +12,7 @@ from pyterrier_kernels.base import _expansion as pruning
 from pyterrier_kernels.base._learning import relevant_documents
 from pyterrier_kernels.errors import InputError, KernelsError
 from pyterrier_kernels.evaluation import per_query
-from pyterrier_kernels.pipelines._fitting import average_precisions
-from pyterrier_kernels.pipelines._weights import of_signals
+from pyterrier_kernels.pipelines._fitting import average_precisions, signal_examples
 from tests.generated import informed_retriever
 
 
@@ -92,10 +91,11 @@ def test_explain_has_the_rankings_scores_and_parts_that_add_up(builtin_bed):
 
 def test_what_fit_maximises_is_trec_evals_map(builtin_bed):
     bed, pipeline = builtin_bed, ptk.recommended(builtin_bed.index, depth=20)
-    weights = pipeline.signal_weights()
-    *stages, last = pipeline.as_pipeline()
-    examples = last.examples(pt.Compose(*stages)(bed.topics), relevant_documents(bed.qrels))
-    total = average_precisions(examples, np.array(list(of_signals(weights).values()))[:, None], weights['smoothing'])
+    plan = pipeline._plan(pipeline.signal_weights())
+    examples = signal_examples(pipeline._rank(bed.topics, plan), relevant_documents(bed.qrels))
+    weights = plan.final_weighing.weights
+    weighting = np.array([[weight] for weight in weights.signals.values() if weight])
+    total = average_precisions(examples, weighting, weights.smoothing)
     assert total[0] / len(bed.topics) == pytest.approx(score(pipeline, bed))
 
 

@@ -10,7 +10,8 @@ from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Results
 from pyterrier_kernels.base._smoothing import corpus_weights
 from pyterrier_kernels.pipelines._estimation import DocumentKernel, posterior
-from pyterrier_kernels.pipelines._trust import trust_in_run, trust_in_scorer
+from pyterrier_kernels.pipelines._retrieval import trust_in_run
+from pyterrier_kernels.pipelines._trust import trust_in_scorer
 
 
 def fitted(points, values):

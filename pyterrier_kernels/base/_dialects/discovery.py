@@ -92,7 +92,7 @@ def outputs_of(stage: pt.Transformer) -> list[str] | None:
 
 def is_expander(stage: pt.Transformer) -> bool:
     """Whether a stage adds terms to queries, as ours and Terrier's do."""
-    return hasattr(stage, 'fb_terms') and not is_engine(stage)
+    return (hasattr(stage, 'takes_results') or hasattr(stage, 'fb_terms')) and not is_engine(stage)
 
 
 def is_rewriter(stage: pt.Transformer) -> bool:
