@@ -22,16 +22,9 @@ from pyterrier_kernels._utils.storage import digest
 from pyterrier_kernels.laplacian import Graph, Resistance
 from pyterrier_kernels.laplacian._distances import pairwise
 from pyterrier_kernels.laplacian._graph import TermGraph
-from pyterrier_kernels.laplacian._matrices import (
-    POLE_WIDTH,
-    KernelMatrix,
-    Laplacian,
-    SparseKernel,
-    SpectralKernel,
-    Spectrum,
-    choose_sample,
-    sampled_spectrum,
-)
+from pyterrier_kernels.laplacian._laplacian import Laplacian
+from pyterrier_kernels.laplacian._matrices import KernelMatrix, SparseKernel, SpectralKernel
+from pyterrier_kernels.laplacian._spectrum import POLE_WIDTH, Spectrum, choose_sample, sampled_spectrum
 
 PAPER = {0.2: 16.0, 0.4: 13.7, 0.6: 8.9, 0.8: 4.4}
 KERNEL = Resistance()

@@ -27,7 +27,7 @@ from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation._measures import holm
 from pyterrier_kernels.laplacian import Diffusion, Graph, RandomWalk, Resistance
 from pyterrier_kernels.laplacian._graph import TermGraph
-from pyterrier_kernels.laplacian._kernels import line_search, separation
+from pyterrier_kernels.laplacian._learning import line_search, separation
 
 PAPER = {
     'tfidf': '0.782 [0.767, 0.801]',
@@ -87,7 +87,7 @@ class Task:
         return scores
 
     def tfidf(self) -> Scorer:
-        stream = getattr(self.graph.vocabulary, 'stream', self.index.corpus().stream)
+        stream = self.graph.vocabulary.stream
         idf = np.log(len(self.index) / np.maximum(self.graph.vocabulary.frequencies, 1))
         scores = np.bincount(stream.tokens, minlength=len(idf)) * idf
         return lambda case: scores

@@ -58,7 +58,7 @@ MOVED_MODULES = {
     'laplacian.metric': 'laplacian._metric',
     'perturbation.expansion': 'perturbation._expansion',
     'perturbation.kernel': 'perturbation._kernel',
-    'perturbation.program': 'perturbation._selection',
+    'perturbation.program': 'perturbation._program',
     'perturbation.strategies': 'perturbation._strategies',
     'plots.laplacian': 'plots._terms',
     'plots.perturbation': 'plots._terms',

@@ -1,7 +1,4 @@
-"""Distances between sets of nodes, from a kernel. As in the paper, a distance is a squared one in feature space.
-
-Distances among the nodes of a kernel, under one rule for sets.
-"""
+"""Distances between sets of nodes, from a kernel. As in the paper, a distance is a squared one in feature space."""
 
 import itertools
 import math
@@ -14,18 +11,20 @@ from scipy import linalg
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.laplacian._kernels import SpectralFunction, spectral_weights
-from pyterrier_kernels.laplacian._matrices import KernelMatrix, SpectralKernel, nystrom_factors
+from pyterrier_kernels.laplacian._matrices import KernelMatrix, SpectralKernel
+from pyterrier_kernels.laplacian._spectrum import nystrom_factors
 
 SetMethod = Literal['nystrom', 'short_circuit', 'min', 'max', 'mean']
 SET_METHODS = ('nystrom', 'short_circuit', 'min', 'max', 'mean')
 
 _COMBINE: dict[str, Callable[..., np.ndarray]] = {'min': np.min, 'max': np.max, 'mean': np.mean}
+_TINY = np.finfo(float).tiny
 
 
 def from_products(first: np.ndarray | float, second: np.ndarray | float, between: np.ndarray, unit: bool) -> np.ndarray:
     """Squared distances from squared lengths and inner products, with each vector scaled to length 1 if ``unit``."""
     if unit:
-        return np.maximum(2 - 2 * between / np.sqrt(np.maximum(first * second, np.finfo(float).tiny)), 0)
+        return np.maximum(2 - 2 * between / np.sqrt(np.maximum(first * second, _TINY)), 0)
     return np.maximum(first + second - 2 * between, 0)
 
 
@@ -36,7 +35,7 @@ def pairwise(block: np.ndarray, unit: bool = False) -> np.ndarray:
 
 def unit_scale(diagonal: np.ndarray, unit: bool) -> np.ndarray:
     """What to multiply each node's features by."""
-    return 1 / np.sqrt(np.maximum(diagonal, np.finfo(float).tiny)) if unit else np.ones(len(diagonal))
+    return 1 / np.sqrt(np.maximum(diagonal, _TINY)) if unit else np.ones(len(diagonal))
 
 
 def between_sets(block: np.ndarray, first: np.ndarray, second: np.ndarray, method: SetMethod, unit: bool) -> float:
@@ -49,8 +48,10 @@ def between_sets(block: np.ndarray, first: np.ndarray, second: np.ndarray, metho
     if method in _COMBINE:
         return float(_COMBINE[method](pairwise(block)[np.ix_(first, second)]))
     if method == 'nystrom':
-        one, other = (block[np.ix_(nodes, nodes)].mean() for nodes in (first, second))
-        return float(from_products(one, other, block[np.ix_(first, second)].mean(), unit))
+        within_first = block[np.ix_(first, first)].mean()
+        within_second = block[np.ix_(second, second)].mean()
+        between = block[np.ix_(first, second)].mean()
+        return float(from_products(within_first, within_second, between, unit))
     return _short_circuit(block, first, second)
 
 
@@ -59,11 +60,14 @@ def _short_circuit(block: np.ndarray, first: np.ndarray, second: np.ndarray) -> 
     if np.intersect1d(first, second).size:
         return 0.0
     units = np.eye(len(block))
+    # Start with a current between the first members, and shift it within each set for as long as that saves energy.
     current = units[first[0]] - units[second[0]]
     shifts = np.vstack([units[nodes[1:]] - units[nodes[0]] for nodes in (first, second)])
-    pull = shifts @ block @ current
-    relief = pull @ linalg.pinvh(shifts @ block @ shifts.T) @ pull if len(shifts) else 0.0
-    return max(float(current @ block @ current - relief), 0.0)
+    energy = current @ block @ current
+    if len(shifts):
+        gradient = shifts @ block @ current
+        energy -= gradient @ linalg.pinvh(shifts @ block @ shifts.T) @ gradient
+    return max(float(energy), 0.0)
 
 
 def set_to_nodes(
@@ -76,11 +80,14 @@ def set_to_nodes(
         columns: the kernel between each node and the set's members.
         diagonal: the kernel between each node and itself.
     """
-    inner, outer = unit_scale(block.diagonal(), unit), unit_scale(diagonal, unit)
-    block, columns, diagonal = block * np.outer(inner, inner), columns * np.outer(outer, inner), diagonal * outer**2
+    member_scale = unit_scale(block.diagonal(), unit)
+    node_scale = unit_scale(diagonal, unit)
+    block = block * np.outer(member_scale, member_scale)
+    columns = columns * np.outer(node_scale, member_scale)
+    diagonal = diagonal * node_scale**2
     if method == 'nystrom':
         return from_products(block.mean(), diagonal, columns.mean(axis=1), unit)
-    to_members = from_products(block.diagonal(), diagonal[:, None], columns, False)
+    to_members = from_products(block.diagonal(), diagonal[:, None], columns, unit=False)
     if method in _COMBINE:
         return _COMBINE[method](to_members, axis=1)
     if len(block) == 1:
@@ -88,7 +95,8 @@ def set_to_nodes(
     # The distance to the plane through the members: that to the first, less the part that lies in the plane.
     edges = block[1:, 1:] - block[1:, :1] - block[:1, 1:] + block[0, 0]
     along = columns[:, 1:] - columns[:, :1] - block[0, 1:] + block[0, 0]
-    return np.maximum(to_members[:, 0] - np.einsum('ij,ij->i', along @ linalg.pinvh(edges), along), 0)
+    in_plane = np.einsum('ij,ij->i', along @ linalg.pinvh(edges), along)
+    return np.maximum(to_members[:, 0] - in_plane, 0)
 
 
 def lift(
@@ -110,67 +118,67 @@ class Geometry:
     unit: bool = False
     link_weight: float = math.inf
 
-    def _linked_node(self, nodes: np.ndarray) -> np.ndarray | None:
-        """The features of a new node with a link of finite weight to each member (Eq. 3), if that is the rule."""
-        if self.method != 'nystrom' or self.link_weight == math.inf:
-            return None
-        if not isinstance(self.kernel, SpectralKernel):
-            raise InputError('A finite link_weight needs eigenvectors. Leave it infinite, or use Graph(sample=...).')
-        features = self.kernel.features(nodes)
-        features *= unit_scale((features**2).sum(axis=1), self.unit)[:, None]
-        factors = nystrom_factors(self.kernel.spectrum.eigenvalues, self.link_weight * len(nodes))
-        return self.link_weight * factors * features.sum(axis=0)
-
     def among(self, sets: Sequence[np.ndarray]) -> np.ndarray:
         """The distance between each two sets. An empty set is infinitely far from any."""
-        result = np.full((len(sets), len(sets)), math.inf)
+        distances = np.full((len(sets), len(sets)), math.inf)
         filled = [number for number, nodes in enumerate(sets) if len(nodes)]
         if not filled:
-            return result
-        linked = [self._linked_node(sets[number]) for number in filled]
-        if linked[0] is not None:
-            features = np.array(linked)
-            result[np.ix_(filled, filled)] = pairwise(features @ features.T, self.unit)
-            return result
+            return distances
+        if self._has_finite_links:
+            features = np.array([self._linked_node(sets[number]) for number in filled])
+            distances[np.ix_(filled, filled)] = pairwise(features @ features.T, self.unit)
+            return distances
+
         nodes = np.unique(np.concatenate([sets[number] for number in filled]))
         block = self.kernel.block(nodes)
-        for one, other in itertools.combinations_with_replacement(filled, 2):
-            both, rows = np.unique(np.searchsorted(nodes, np.append(sets[one], sets[other])), return_inverse=True)
-            first, second = np.split(rows, [len(sets[one])])
-            distance = between_sets(block[np.ix_(both, both)], first, second, self.method, self.unit)
-            result[one, other] = result[other, one] = distance
-        return result
+        for row, column in itertools.combinations_with_replacement(filled, 2):
+            members = np.searchsorted(nodes, np.append(sets[row], sets[column]))
+            union, positions = np.unique(members, return_inverse=True)
+            first, second = np.split(positions, [len(sets[row])])
+            distance = between_sets(block[np.ix_(union, union)], first, second, self.method, self.unit)
+            distances[row, column] = distances[column, row] = distance
+        return distances
 
     def nearest(self, nodes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The ``count`` other nodes that are nearest to a set, nearest first, and their exact distances."""
         others = np.setdiff1d(np.flatnonzero(self.kernel.placed), nodes)
         if len(nodes) == 0 or count == 0:
             return others[:0], np.empty(0)
-        measure = _ToNodes(self, nodes)
-        rough = measure(others, self.kernel.rough_diagonal[others])
+        block, columns = self._products_with(nodes)
+        rough = set_to_nodes(block, columns[others], self.kernel.rough_diagonal[others], self.method, self.unit)
         shortlist = np.sort(others[np.argsort(rough, kind='stable')[: 2 * count + 20]])
-        exact = measure(shortlist, self.kernel.diagonal(shortlist))
+        exact = set_to_nodes(block, columns[shortlist], self.kernel.diagonal(shortlist), self.method, self.unit)
         order = np.argsort(exact, kind='stable')[:count]
         return shortlist[order], exact[order]
 
-
-class _ToNodes:
-    """Distances from one set to single nodes, with the set's part computed once."""
-
-    def __init__(self, geometry: Geometry, nodes: np.ndarray):
-        self.geometry = geometry
-        kernel, linked = geometry.kernel, geometry._linked_node(nodes)
-        if linked is not None and isinstance(kernel, SpectralKernel):
-            self.block, self.columns = np.array([[linked @ linked]]), kernel.products(linked[None])
-        elif geometry.method == 'nystrom':  # the centroid is one vector, however large the set
+    def _products_with(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The kernel among the vectors that stand for a set, and between every node and those vectors."""
+        kernel = self.kernel
+        if self._has_finite_links:
+            features = self._linked_node(nodes)
+            return np.array([[features @ features]]), self._spectral_kernel().products(features[None])
+        if self.method == 'nystrom':  # the centroid is one vector, however large the set
+            scale = unit_scale(kernel.diagonal(nodes), unit=True) if self.unit else 1
             centroid = np.zeros((len(kernel.placed), 1))
-            centroid[nodes, 0] = (unit_scale(kernel.diagonal(nodes), True) if geometry.unit else 1) / len(nodes)
-            self.columns = kernel.times(centroid)
-            self.block = centroid.T @ self.columns
-        else:
-            self.columns = kernel.columns(nodes)
-            self.block = self.columns[nodes]
+            centroid[nodes, 0] = scale / len(nodes)
+            columns = kernel.times(centroid)
+            return centroid.T @ columns, columns
+        columns = kernel.columns(nodes)
+        return columns[nodes], columns
 
-    def __call__(self, others: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-        geometry = self.geometry
-        return set_to_nodes(self.block, self.columns[others], diagonal, geometry.method, geometry.unit)
+    @property
+    def _has_finite_links(self) -> bool:
+        return self.method == 'nystrom' and self.link_weight != math.inf
+
+    def _linked_node(self, nodes: np.ndarray) -> np.ndarray:
+        """The features of a new node with a link of finite weight to each member (Eq. 3)."""
+        kernel = self._spectral_kernel()
+        features = kernel.features(nodes)
+        features *= unit_scale((features**2).sum(axis=1), self.unit)[:, None]
+        factors = nystrom_factors(kernel.spectrum.eigenvalues, self.link_weight * len(nodes))
+        return self.link_weight * factors * features.sum(axis=0)
+
+    def _spectral_kernel(self) -> SpectralKernel:
+        if not isinstance(self.kernel, SpectralKernel):
+            raise InputError('A finite link_weight needs eigenvectors. Leave it infinite, or use Graph(sample=...).')
+        return self.kernel

@@ -1,7 +1,6 @@
 """Query expansion by a kernel on the term graph."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,17 +9,15 @@ import pandas as pd
 from pyterrier_kernels._utils.checks import check_choice, check_count, check_instance, check_number
 from pyterrier_kernels._utils.numerics import heaviest
 from pyterrier_kernels.base._expander import Destination, Expander
-from pyterrier_kernels.base._expansion import Expansion, expansion_with_reweighting, query_emphasis
+from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion, expansion_with_reweighting, query_emphasis
 from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.index._corpus import Corpus, distinctiveness
-from pyterrier_kernels.laplacian._columns import Column, exact_columns, jointly_closest
 from pyterrier_kernels.laplacian._distances import Geometry
 from pyterrier_kernels.laplacian._graph import Graph, TermGraph
 from pyterrier_kernels.laplacian._kernels import Resistance, SpectralFunction, as_spectral_function
 from pyterrier_kernels.laplacian._matrices import KernelMatrix
-
-Columns = Callable[[np.ndarray], Iterable[Column]]
+from pyterrier_kernels.laplacian._voting import VotingRule, exact_ballots
 
 _NEW_SHARE = 0.21  # less than feedback gets, since these terms are chosen without reading any result
 _LEAST_ORIGINAL_SHARE = 0.1  # so that no word of the query is lost, whatever the reweighting
@@ -30,10 +27,19 @@ _MOST_VOTERS = 64  # only the heaviest terms of a longer query choose new ones
 class ResistanceExpansion(Expander):
     """Adds to each query the terms nearest to it in the graph of terms that share sentences. It needs no retrieval.
 
-    Input: ``qid`` and ``query`` or ``query_toks``. Output: the same rows with a weighted query.
+    Input: ``qid``, and ``query`` or ``query_toks``.
+
+    Output: the same rows. The weighted query is in ``query`` or ``query_toks``, and the earlier ``query`` in
+    ``query_0``.
 
     Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
     IJCAI 2011.
+
+    Example::
+
+        expander = ptk.ResistanceExpansion(index)
+        results = expander.through(bm25)(topics)
+        expander.explain('dielectric constant of liquids')
 
     Args:
         index: the corpus to learn the graph from, which need not be the one searched: a ``KernelIndex``, a Terrier
@@ -93,13 +99,20 @@ class ResistanceExpansion(Expander):
     @classmethod
     def paper(cls, index: Any, **changes: Any) -> 'ResistanceExpansion':
         """The published method. The paper gives no number or weight of terms; these are 10 terms, at 0.2 together."""
-        published: dict[str, Any] = {'graph': Graph.paper(), 'selection': 'nearest', 'reweighting': 0.0}
-        return cls(index, **{**published, 'fb_terms': 10, 'fb_lambda': 0.8, **changes})
+        published: dict[str, Any] = {
+            'graph': Graph.paper(),
+            'selection': 'nearest',
+            'reweighting': 0.0,
+            'fb_terms': 10,
+            'fb_lambda': 0.8,
+        }
+        return cls(index, **(published | changes))
 
     def check_parameters(self) -> None:
         """Raise ``InputError`` for a parameter that cannot be used."""
         check_count('fb_terms', self.fb_terms, minimum=0)
-        check_number('fb_lambda', 0 if self.fb_lambda is None else self.fb_lambda, high=1)
+        if self.fb_lambda is not None:
+            check_number('fb_lambda', self.fb_lambda, high=1)
         as_spectral_function(self.kernel)
         check_instance('graph', self.graph, Graph)
         check_choice('selection', self.selection, ('joint', 'nearest'))
@@ -108,54 +121,58 @@ class ResistanceExpansion(Expander):
         check_number('reweighting', self.reweighting, high=1)
         check_number('tolerance', self.tolerance)
 
+    def explain(self, inp: pd.DataFrame | str) -> pd.DataFrame:
+        """The terms of each expanded query, heaviest first. ``inp`` may be the text of one query."""
+        if isinstance(inp, str):
+            inp = pd.DataFrame({'qid': ['1'], 'query': [inp]})
+        return super().explain(inp)
+
+    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+        graph = TermGraph.of(corpus, self.graph, self.n_jobs)
+        function = as_spectral_function(self.kernel)
+        kernel = graph.shared_kernel(function)
+
+        def expansion_of(query: Query) -> Expansion:
+            emphasis = query_emphasis(corpus, query)
+            if self.selection == 'joint' and self.graph.terms is None:
+                nodes, weights = emphasis
+            else:
+                nodes, weights = graph.vocabulary.of_query(query)
+            placed = kernel.placed[nodes]
+            if not placed.any():
+                return NO_EXPANSION
+            if self.selection == 'joint':
+                new = self._jointly_closest_terms(graph, kernel, function, nodes[placed], weights[placed])
+            else:
+                new = self._nearest_terms(graph, kernel, nodes[placed])
+            return expansion_with_reweighting(query, emphasis, new, self._original_share(), self.reweighting)
+
+        return self._map(expansion_of, queries)
+
+    def _nearest_terms(
+        self, graph: TermGraph, kernel: KernelMatrix, nodes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        nearest, _ = Geometry(kernel).nearest(nodes, self.fb_terms)
+        return graph.vocabulary.as_terms(nearest, np.ones(len(nearest)))
+
+    def _jointly_closest_terms(
+        self, graph: TermGraph, kernel: KernelMatrix, function: SpectralFunction, nodes: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        vocabulary = graph.vocabulary
+        idf = np.log1p(graph.corpus.num_documents / vocabulary.frequencies[nodes])
+        votes = weights * np.sqrt(idf)
+        voters = heaviest(votes, _MOST_VOTERS)
+
+        rule = VotingRule(self.power, self.variant_boost)
+        if isinstance(function, Resistance) and self.graph.sample is None and self.tolerance > 0:
+            ballots = graph.local_ballots(function.epsilon, self.tolerance, rule)(nodes[voters])
+        else:
+            ballots = exact_ballots(kernel, rule, vocabulary.families, nodes[voters])
+        elected, scores = rule.elect(ballots, votes[voters], excluded=nodes, count=self.fb_terms)
+        ids, scores = vocabulary.as_terms(elected, scores)
+        return ids, scores * distinctiveness(graph.corpus)[ids]
+
     def _original_share(self) -> float:
         if self.fb_lambda is not None:
             return self.fb_lambda
         return max(_LEAST_ORIGINAL_SHARE, 1 - _NEW_SHARE / max(1 - self.reweighting, _NEW_SHARE))
-
-    def explain(self, inp: pd.DataFrame | str) -> pd.DataFrame:
-        """The terms of each expanded query, heaviest first. ``inp`` may be the text of one query."""
-        return super().explain(pd.DataFrame({'qid': ['1'], 'query': [inp]}) if isinstance(inp, str) else inp)
-
-    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
-        graph, function = TermGraph.of(corpus, self.graph, self.n_jobs), as_spectral_function(self.kernel)
-        kernel = graph.shared_kernel(function)
-        columns: Columns = partial(exact_columns, kernel)
-        if isinstance(function, Resistance) and self.graph.sample is None and self.tolerance > 0:
-            columns = graph.local_columns(function.epsilon, self.tolerance)
-
-        def expand(query: Query) -> Expansion:
-            own = query_emphasis(corpus, query)
-            nodes, weights = graph.vocabulary.of_query(query)
-            if self.selection == 'joint' and self.graph.terms is None:
-                nodes, weights = own
-            placed = kernel.placed[nodes]
-            added = self._select(graph, kernel, columns, nodes[placed], weights[placed])
-            ids, weights = graph.vocabulary.as_terms(*added)
-            if self.selection == 'joint':
-                weights = weights * distinctiveness(corpus)[ids]
-            return expansion_with_reweighting(query, own, (ids, weights), self._original_share(), self.reweighting)
-
-        return self._map(expand, queries)
-
-    def _select(
-        self, graph: TermGraph, kernel: KernelMatrix, columns: Columns, nodes: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if len(nodes) == 0:
-            return nodes, weights
-        if self.selection == 'nearest':
-            nearest, _ = Geometry(kernel).nearest(nodes, self.fb_terms)
-            return nearest, np.ones(len(nearest))
-        vocabulary = graph.vocabulary
-        votes = weights * np.sqrt(np.log1p(graph.corpus.num_documents / vocabulary.frequencies[nodes]))
-        voters = heaviest(votes, _MOST_VOTERS)
-        return jointly_closest(
-            columns(nodes[voters]),
-            nodes[voters],
-            votes[voters],
-            vocabulary.families,
-            excluded=nodes,
-            count=self.fb_terms,
-            power=self.power,
-            variant_boost=self.variant_boost,
-        )

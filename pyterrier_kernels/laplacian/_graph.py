@@ -25,25 +25,29 @@ from pyterrier_kernels.index._term_graph import (
     window_for,
     write_rows,
 )
-from pyterrier_kernels.laplacian._columns import LocalColumns
+from pyterrier_kernels.laplacian._columns import LocalSolver
 from pyterrier_kernels.laplacian._kernels import NonParametric, SpectralFunction
-from pyterrier_kernels.laplacian._matrices import (
-    KernelMatrix,
-    Laplacian,
-    SparseKernel,
-    SpectralKernel,
-    Spectrum,
-    choose_sample,
-    sampled_spectrum,
-)
+from pyterrier_kernels.laplacian._laplacian import Laplacian
+from pyterrier_kernels.laplacian._matrices import KernelMatrix, SparseKernel, SpectralKernel
+from pyterrier_kernels.laplacian._spectrum import Spectrum, choose_sample, sampled_spectrum
 from pyterrier_kernels.laplacian._vocabulary import IndexTerms, ListedNames
+from pyterrier_kernels.laplacian._voting import LocalBallots, VotingRule
 
 PAPER_SAMPLE = 5000  # the terms that the paper decomposes for Genomics
+_KEPT_SETTINGS = 4  # of the local solver and the voting rule, each with its own cached ballots
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Graph:
     """How to build the graph of terms that share sentences, and how to compute kernels on it.
+
+    Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
+    IJCAI 2011.
+
+    Example::
+
+        names = ptk.laplacian.Graph(terms=['solar flare', 'magnetic storm', 'sunspot'], weighting='count')
+        ptk.TextMetric(index, graph=names).nearest('solar flares')
 
     Args:
         weighting: ``'count'``, the number of documents in which two terms share a sentence, or ``'pmi'``, that
@@ -84,23 +88,32 @@ class Graph:
     @classmethod
     def paper(cls, **changes: Any) -> 'Graph':
         """The published graph: counts, the plain Laplacian, and a sample of 5,000 of the commonest 50,000 terms."""
-        published = {'weighting': 'count', 'neighbours': None, 'normalised': False}
-        return cls(**{**published, 'max_terms': 50_000, 'sample': PAPER_SAMPLE, **changes})
+        published: dict[str, Any] = {
+            'weighting': 'count',
+            'neighbours': None,
+            'normalised': False,
+            'max_terms': 50_000,
+            'sample': PAPER_SAMPLE,
+        }
+        return cls(**(published | changes))
 
     @cached_property
     def _terms_digest(self) -> str | None:
         return None if self.terms is None else digest(self.terms)
 
     def __repr__(self) -> str:
-        changed = {f.name: repr(getattr(self, f.name)) for f in fields(self) if getattr(self, f.name) != f.default}
-        if self.terms is not None:
-            changed['terms'] = f'<list {self._terms_digest}>'
-        return f'Graph({", ".join(f"{name}={value}" for name, value in changed.items())})'
+        arguments = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value != field.default:
+                shown = f'<list {self._terms_digest}>' if field.name == 'terms' else repr(value)
+                arguments.append(f'{field.name}={shown}')
+        return f'Graph({", ".join(arguments)})'
 
 
 def read_terms(path: PathLike, *, encoding: str | None = None) -> list[str]:
     """The names in a file that has one on each line, for ``Graph(terms=...)``."""
-    names = [name for line in read_lines(path, encoding=encoding) if (name := ' '.join(line.split()))]
+    names = [' '.join(line.split()) for line in read_lines(path, encoding=encoding) if line.strip()]
     if not names:
         raise InputError(f'{path} holds no terms. Put one on each line.')
     return names
@@ -112,48 +125,65 @@ class TermGraph:
     def __init__(self, corpus: Corpus, options: Graph, n_jobs: int | None):
         self.corpus = corpus
         self.options = options
-        self.vocabulary = (
-            IndexTerms(corpus) if options.terms is None else ListedNames(corpus, list(options.terms), n_jobs)
-        )
-        self._key = {name: getattr(options, name) for name in ('weighting', 'neighbours', 'window', 'max_terms')}
-        self._key |= {'terms': options._terms_digest, 'rev': 1}
-        if options.weighting == 'pmi' and options.terms is None and options.max_terms is None:
-            weights = mutual_graph(corpus, neighbours=options.neighbours, window=options.window, n_jobs=n_jobs)
-        else:
-            weights = square_matrix(corpus.derive('term-graph', self._key, partial(self._write_weights, n_jobs=n_jobs)))
-        self.laplacian = Laplacian(weights, normalised=options.normalised)
+        self.vocabulary = IndexTerms(corpus)
+        if options.terms is not None:
+            self.vocabulary = ListedNames(corpus, list(options.terms), n_jobs)
+        self._storage_key = {
+            'weighting': options.weighting,
+            'neighbours': options.neighbours,
+            'window': options.window,
+            'max_terms': options.max_terms,
+            'terms': options._terms_digest,
+            'rev': 1,
+        }
+        self.laplacian = Laplacian(self._weights(n_jobs), normalised=options.normalised)
         self._last_kernel: tuple[SpectralFunction, KernelMatrix] | None = None
-        self.local_columns = lru_cache(4)(partial(LocalColumns, self.laplacian))
+        self.local_ballots = lru_cache(_KEPT_SETTINGS)(self._new_local_ballots)
 
     @classmethod
     def of(cls, corpus: Corpus, options: Graph, n_jobs: int | None = None) -> 'TermGraph':
         """The graph, made once for each corpus."""
         return corpus.remember(('term-graph', repr(options)), lambda: cls(corpus, options, n_jobs))
 
+    def _weights(self, n_jobs: int | None) -> sparse.csr_array:
+        options = self.options
+        if options.weighting == 'pmi' and options.terms is None and options.max_terms is None:
+            # The other methods use this graph too.
+            return mutual_graph(self.corpus, neighbours=options.neighbours, window=options.window, n_jobs=n_jobs)
+        fill = partial(self._write_weights, n_jobs=n_jobs)
+        return square_matrix(self.corpus.derive('term-graph', self._storage_key, fill))
+
     def _write_weights(self, writer: ArrayWriter, n_jobs: int | None) -> None:
-        options, vocabulary = self.options, self.vocabulary
-        stream = vocabulary.stream if isinstance(vocabulary, ListedNames) else self.corpus.stream
+        options = self.options
+        stream = self.vocabulary.stream
+        commonest = np.argsort(-self.vocabulary.frequencies, kind='stable')[: options.max_terms]
         kept = np.zeros(stream.num_terms, bool)
-        kept[np.argsort(-vocabulary.frequencies, kind='stable')[: options.max_terms]] = True
+        kept[commonest] = True
         window = window_for(self.corpus, options.window)
         with full_counts(stream, window, writer.folder, n_jobs) as counts:
-            counts = counts._replace(blocks=((start, _among(block, start, kept)) for start, block in counts.blocks))
-            rows = association_rows(counts) if options.weighting == 'pmi' else (block for _, block in counts.blocks)
+            blocks = ((start, _edges_among(kept, block, start)) for start, block in counts.blocks)
+            if options.weighting == 'pmi':
+                rows = association_rows(counts._replace(blocks=blocks))
+            else:
+                rows = (block for _, block in blocks)
             if options.neighbours is not None and stream.num_terms:
-                rows = iter([mutual_rows(rows, options.neighbours)])
-            write_rows(writer, rows)
+                write_rows(writer, [mutual_rows(rows, options.neighbours)])
+            else:
+                write_rows(writer, rows)
 
     def spectrum(self) -> Spectrum:
         """The sampled spectrum. If the options ask for no sample, it has the paper's size."""
-        size, seed = self.options.sample or PAPER_SAMPLE, self.options.seed
+        size = self.options.sample or PAPER_SAMPLE
+        seed = self.options.seed
 
         def fill(writer: ArrayWriter) -> None:
-            eigenvalues, nodes, blocks = sampled_spectrum(self.laplacian, choose_sample(self.laplacian, size, seed))
+            sample = choose_sample(self.laplacian, size, seed)
+            eigenvalues, nodes, blocks = sampled_spectrum(self.laplacian, sample)
             writer.write(eigenvalues=eigenvalues, nodes=nodes)
             for block in blocks:
                 writer.append('rows', block.astype(np.float32))
 
-        key = {**self._key, 'normalised': self.options.normalised, 'sample': size, 'seed': seed}
+        key = {**self._storage_key, 'normalised': self.options.normalised, 'sample': size, 'seed': seed}
         return Spectrum(**self.corpus.derive('spectrum', key, fill))
 
     def kernel(self, function: SpectralFunction) -> KernelMatrix:
@@ -166,12 +196,18 @@ class TermGraph:
         """:meth:`kernel`, kept until another is asked for."""
         last = self._last_kernel
         if last is None or last[0] != function:
-            last = self._last_kernel = (function, self.kernel(function))
+            last = (function, self.kernel(function))
+            self._last_kernel = last
         return last[1]
 
+    def _new_local_ballots(self, epsilon: float, tolerance: float, rule: VotingRule) -> LocalBallots:
+        return LocalBallots(LocalSolver(self.laplacian, epsilon, tolerance), rule, self.vocabulary.families)
 
-def _among(block: sparse.csr_array, start: int, kept: np.ndarray) -> sparse.csr_array:
+
+def _edges_among(kept: np.ndarray, block: sparse.csr_array, start: int) -> sparse.csr_array:
+    """A block of rows from ``start``, changed in place to hold only the edges that have both ends ``kept``."""
     if not kept.all():
-        block.data *= kept[block.indices] & np.repeat(kept[start : start + block.shape[0]], np.diff(block.indptr))
+        row_is_kept = np.repeat(kept[start : start + block.shape[0]], np.diff(block.indptr))
+        block.data[~(row_is_kept & kept[block.indices])] = 0
         block.eliminate_zeros()
     return block

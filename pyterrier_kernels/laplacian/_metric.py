@@ -17,17 +17,10 @@ from pyterrier_kernels._utils.checks import (
 )
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import KernelIndex
-from pyterrier_kernels.laplacian import _distances as distances
-from pyterrier_kernels.laplacian._distances import SET_METHODS, Geometry, SetMethod, lift
+from pyterrier_kernels.laplacian._distances import SET_METHODS, Geometry, SetMethod, from_products, lift
 from pyterrier_kernels.laplacian._graph import Graph, TermGraph
-from pyterrier_kernels.laplacian._kernels import (
-    NonParametric,
-    SpectralFunction,
-    as_spectral_function,
-    line_search,
-    separation,
-    solve_linear_program,
-)
+from pyterrier_kernels.laplacian._kernels import NonParametric, SpectralFunction, as_spectral_function
+from pyterrier_kernels.laplacian._learning import line_search, separation, solve_linear_program
 from pyterrier_kernels.laplacian._matrices import KernelMatrix, SpectralKernel
 
 Text = str | Iterable[str]
@@ -44,6 +37,12 @@ class TextMetric:
 
     Amizadeh, Wang and Hauskrecht. An Efficient Framework for Constructing Generalized Locally-Induced Text Metrics.
     IJCAI 2011.
+
+    Example::
+
+        metric = ptk.TextMetric(index, kernel='diffusion')
+        metric.distance('transistor amplifier', 'emitter feedback')
+        metric.nearest('dielectric constant of liquids', k=5)
 
     Args:
         index: the corpus to learn the graph from: a ``KernelIndex``, a Terrier or PISA index, or a path.
@@ -90,16 +89,7 @@ class TextMetric:
     def paper(cls, index: Any, kernel: str | SpectralFunction = 'resistance', **changes: Any) -> 'TextMetric':
         """The published metric: :meth:`Graph.paper`, and features at their own length."""
         published: dict[str, Any] = {'graph': Graph.paper(), 'unit_length': False}
-        return cls(index, kernel, **{**published, **changes})
-
-    def _term_graph(self) -> TermGraph:
-        return TermGraph.of(self.index.corpus(), self.graph, self.n_jobs)
-
-    def _function(self) -> SpectralFunction:
-        return getattr(self, 'kernel_', None) or as_spectral_function(self.kernel)
-
-    def _geometry(self, graph: TermGraph) -> Geometry:
-        return Geometry(graph.shared_kernel(self._function()), self.sets, self.unit_length, self.link_weight)
+        return cls(index, kernel, **(published | changes))
 
     def distance(self, first: Text, second: Text) -> float:
         """The distance between two terms, sets of terms or texts."""
@@ -121,8 +111,9 @@ class TextMetric:
         check_count('k', k, optional=True)
         graph = self._term_graph()
         geometry = self._geometry(graph)
-        nodes, found = geometry.nearest(_nodes(graph, geometry.kernel, text), k or graph.laplacian.size)
-        return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in nodes], 'distance': found})
+        nodes = _nodes(graph, geometry.kernel, text)
+        nearest, distances = geometry.nearest(nodes, k or graph.laplacian.size)
+        return pd.DataFrame({'term': _labels(graph, nearest), 'distance': distances})
 
     def predict(self, text: Text, k: int | None = 10) -> pd.DataFrame:
         """The ``k`` other terms, or all, that a document with this text most likely holds: ``term`` and ``score``.
@@ -138,20 +129,20 @@ class TextMetric:
         prior = graph.vocabulary.frequencies[others] / graph.corpus.num_documents
         scores = prior * lift(kernel, graph.laplacian.trivial, self._function(), nodes, others)
         order = np.argsort(-scores, kind='stable')[:k]
-        return pd.DataFrame({'term': [graph.vocabulary.labels[node] for node in others[order]], 'score': scores[order]})
+        return pd.DataFrame({'term': _labels(graph, others[order]), 'score': scores[order]})
 
     def terms(self, text: Text) -> list[str]:
         """The graph's terms that a text stands for."""
         graph = self._term_graph()
-        return [graph.vocabulary.labels[node] for node in _nodes(graph, self._geometry(graph).kernel, text)]
+        return _labels(graph, _nodes(graph, self._geometry(graph).kernel, text))
 
     def edges(self, terms: Sequence[str]) -> np.ndarray:
         """The weight of the graph's edge between each two terms, or 0."""
         graph = self._term_graph()
-        found = [graph.vocabulary.find(term) for term in terms]
-        known = np.array([len(nodes) == 1 for nodes in found], bool)
-        nodes = [nodes[0] for nodes in found if len(nodes) == 1]
-        weights = np.zeros((len(found), len(found)))
+        mentions = [graph.vocabulary.find(term) for term in terms]
+        known = np.array([len(nodes) == 1 for nodes in mentions], bool)
+        nodes = [nodes[0] for nodes in mentions if len(nodes) == 1]
+        weights = np.zeros((len(mentions), len(mentions)))
         weights[np.ix_(known, known)] = graph.laplacian.weights[nodes][:, nodes].toarray()
         return weights
 
@@ -162,38 +153,31 @@ class TextMetric:
         well distances separate ``related`` from ``unrelated``, which by default are random pairs of the same terms.
         Pairs with a term that the graph lacks are passed over.
         """
-        graph, function = self._term_graph(), as_spectral_function(self.kernel)
-        flat = NonParametric((math.inf,), (1.0,))
-        start = graph.kernel(flat if isinstance(function, NonParametric) else function)
-        pairs = _node_pairs(graph, start, related, 'related')
-        if isinstance(function, NonParametric) and isinstance(start, SpectralKernel):
-            agreement = sum(block.sum(axis=0) for block in start.agreements(pairs))
-            self.kernel_ = solve_linear_program(start.spectrum.eigenvalues, np.asarray(agreement), function.penalty)
-            return self
-
-        contrast = _random_pairs(pairs) if unrelated is None else _node_pairs(graph, start, unrelated, 'unrelated')
-        both = np.concatenate([pairs, contrast])
-        _check_size(len(np.unique(both)))
-
-        def quality(candidate: SpectralFunction) -> float:
-            measured = distances.from_products(*graph.kernel(candidate).pair_products(both), self.unit_length)
-            return separation(*np.split(measured, [len(pairs)]))
-
-        self.kernel_ = line_search(function, float(np.median(graph.laplacian.diagonal[start.placed])), quality)
+        graph = self._term_graph()
+        function = as_spectral_function(self.kernel)
+        if isinstance(function, NonParametric):
+            self.kernel_ = _learn_staircase(graph, related, function.penalty)
+        else:
+            self.kernel_ = _learn_parameter(graph, function, related, unrelated, self.unit_length)
         return self
 
     def __repr__(self) -> str:
         kernel = getattr(self, 'kernel_', self.kernel)
         return f'TextMetric({self.index!r}, kernel={kernel!r}, graph={self.graph!r}, sets={self.sets!r})'
 
+    def _term_graph(self) -> TermGraph:
+        return TermGraph.of(self.index.corpus(), self.graph, self.n_jobs)
 
-def _check_size(count: int) -> None:
-    if count > MAX_METRIC_TERMS:
-        raise InputError(f'{count:,} distinct terms were given, and the limit is {MAX_METRIC_TERMS:,}. Give fewer.')
+    def _function(self) -> SpectralFunction:
+        return getattr(self, 'kernel_', None) or as_spectral_function(self.kernel)
+
+    def _geometry(self, graph: TermGraph) -> Geometry:
+        return Geometry(graph.shared_kernel(self._function()), self.sets, self.unit_length, self.link_weight)
 
 
 def _nodes(graph: TermGraph, kernel: KernelMatrix, text: Text) -> np.ndarray:
-    parts = [text] if isinstance(text, str) else list(text) if isinstance(text, Iterable) else [text]
+    """The distinct nodes that a text mentions and the kernel has placed."""
+    parts = list(text) if isinstance(text, Iterable) and not isinstance(text, str) else [text]
     if not all(isinstance(part, str) for part in parts):
         raise InputError(f'Cannot measure {text!r:.60}. Give a string or a list of strings.')
     joined = '\n\n'.join(parts)
@@ -203,27 +187,65 @@ def _nodes(graph: TermGraph, kernel: KernelMatrix, text: Text) -> np.ndarray:
     return nodes[kernel.placed[nodes]]
 
 
+def _labels(graph: TermGraph, nodes: np.ndarray) -> list[str]:
+    return [graph.vocabulary.labels[node] for node in nodes]
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_METRIC_TERMS:
+        raise InputError(f'{count:,} distinct terms were given, and the limit is {MAX_METRIC_TERMS:,}. Give fewer.')
+
+
+def _learn_staircase(graph: TermGraph, related: Pairs, penalty: float) -> NonParametric:
+    flat = NonParametric(limits=(math.inf,), weights=(1.0,))
+    kernel = SpectralKernel(graph.laplacian, graph.spectrum(), flat)
+    pairs = _node_pairs(graph, kernel, related, 'related')
+    agreement = sum(block.sum(axis=0) for block in kernel.agreements(pairs))
+    return solve_linear_program(kernel.spectrum.eigenvalues, np.asarray(agreement), penalty)
+
+
+def _learn_parameter(
+    graph: TermGraph, function: SpectralFunction, related: Pairs, unrelated: Pairs | None, unit_length: bool
+) -> SpectralFunction:
+    kernel = graph.kernel(function)
+    related_pairs = _node_pairs(graph, kernel, related, 'related')
+    if unrelated is None:
+        unrelated_pairs = _random_pairs(related_pairs)
+    else:
+        unrelated_pairs = _node_pairs(graph, kernel, unrelated, 'unrelated')
+    pairs = np.concatenate([related_pairs, unrelated_pairs])
+    _check_size(len(np.unique(pairs)))
+
+    def quality(candidate: SpectralFunction) -> float:
+        distances = from_products(*graph.kernel(candidate).pair_products(pairs), unit_length)
+        return separation(distances[: len(related_pairs)], distances[len(related_pairs) :])
+
+    usual_eigenvalue = float(np.median(graph.laplacian.diagonal[kernel.placed]))
+    return line_search(function, usual_eigenvalue, quality)
+
+
 def _node_pairs(graph: TermGraph, kernel: KernelMatrix, pairs: Pairs, name: str) -> np.ndarray:
-    known: dict[str, np.ndarray] = {}
-    found = []
+    nodes_of: dict[str, np.ndarray] = {}
+    node_pairs = []
     for pair in pairs:
         if isinstance(pair, str) or len(pair) != 2:
             raise InputError(f'{pair!r:.60} in {name} is not a pair. Give pairs of two terms.')
         for term in pair:
-            if term not in known:
-                known[term] = _nodes(graph, kernel, term)
-        first, second = known[pair[0]], known[pair[1]]
+            if term not in nodes_of:
+                nodes_of[term] = _nodes(graph, kernel, term)
+        first = nodes_of[pair[0]]
+        second = nodes_of[pair[1]]
         if len(first) == len(second) == 1 and first[0] != second[0]:
-            found.append((first[0], second[0]))
-    if not found:
+            node_pairs.append((first[0], second[0]))
+    if not node_pairs:
         raise InputError(f'No pair in {name} has two different terms of the graph. Give terms that the index holds.')
-    return np.array(found)
+    return np.array(node_pairs)
 
 
 def _random_pairs(related: np.ndarray) -> np.ndarray:
     drawn = np.random.default_rng(0).choice(related.ravel(), (_RANDOM_PAIRS, 2))
-    taken = set(map(frozenset, related.tolist()))
-    pairs = [pair for pair in drawn.tolist() if pair[0] != pair[1] and frozenset(pair) not in taken]
+    related_sets = set(map(frozenset, related.tolist()))
+    pairs = [pair for pair in drawn.tolist() if pair[0] != pair[1] and frozenset(pair) not in related_sets]
     if not pairs:
         raise InputError('Every two of the given terms are related, so there is no contrast. Give unrelated pairs too.')
     return np.array(pairs)

@@ -1,6 +1,6 @@
 """What the nodes of a term graph are: an index's terms, or the names on a user's list."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -34,10 +34,16 @@ class IndexTerms:
         """How many documents hold each node."""
         return self.corpus.document_frequency
 
+    @property
+    def stream(self) -> TokenStream:
+        """The documents, as the nodes that they mention."""
+        return self.corpus.stream
+
     @cached_property
     def families(self) -> np.ndarray:
         """A number for each node, the same for those that begin alike, as variants that the stemmer missed do."""
-        return pd.factorize(np.array([label[:_VARIANT_PREFIX] for label in self.labels], dtype=object))[0]
+        prefixes = np.array([label[:_VARIANT_PREFIX] for label in self.labels], dtype=object)
+        return pd.factorize(prefixes)[0]
 
     def find(self, text: str) -> np.ndarray:
         """The nodes that a text mentions, in order."""
@@ -52,47 +58,6 @@ class IndexTerms:
         return nodes, weights
 
 
-class NameMatcher:
-    """Finds names in text, longest first, whatever their case, inflection and inner punctuation.
-
-    Stop words count within a name, so that "protein kinase A" is not "protein kinase C".
-    """
-
-    def __init__(self, analyser: Analyser, names: Sequence[str]):
-        self.analyser = Analyser(stemmer=analyser.stemmer, stopwords=None, version=analyser.version)
-        self.labels: list[str] = []
-        self._nodes: dict[tuple[str, ...], int] = {}
-        for name in names:
-            key = tuple(self.analyser.terms(name))
-            if analyser.words(name) and key not in self._nodes:  # a name of stop words alone would match everywhere
-                self._nodes[key] = len(self.labels)
-                self.labels.append(name)
-        self._longest: dict[str, int] = {}
-        for key in self._nodes:
-            self._longest[key[0]] = max(len(key), self._longest.get(key[0], 0))
-
-    def match(self, documents: Sequence[Sequence[str]]) -> TokenStream:
-        """Documents, each a sequence of fields, as streams of the names that they mention."""
-        stream, terms, _ = tokenise(self.analyser, documents)
-        longest = np.array([self._longest.get(term, 0) for term in terms], np.int64)[stream.tokens]
-        starts = np.flatnonzero(longest)
-        sentence_ends = stream.sentence_ends[np.searchsorted(stream.sentence_ends, starts, side='right')]
-        words = np.array(terms, dtype=object)[stream.tokens].tolist()
-        positions, nodes, covered = [], [], 0
-        for start, end in zip(
-            starts.tolist(), np.minimum(starts + longest[starts], sentence_ends).tolist(), strict=True
-        ):
-            for stop in range(end, start, -1) if start >= covered else ():
-                if (node := self._nodes.get(tuple(words[start:stop]))) is not None:
-                    positions.append(start)
-                    nodes.append(node)
-                    covered = stop
-                    break
-        ends = np.unique(np.searchsorted(positions, stream.sentence_ends))
-        offsets = np.searchsorted(positions, stream.offsets)
-        return TokenStream(np.array(nodes, np.int32), offsets, ends[ends > 0], len(self.labels))
-
-
 class ListedNames(IndexTerms):
     """Each name on a list is a node."""
 
@@ -101,20 +66,16 @@ class ListedNames(IndexTerms):
         super().__init__(corpus)
         self._matcher = NameMatcher(corpus.analyser, names)
         self._arrays = corpus.derive('names', {'names': digest(names), 'rev': 1}, partial(self._fill, n_jobs))
-        self.stream = TokenStream(
-            self._arrays['tokens'], self._arrays['offsets'], self._arrays['sentence_ends'], len(self.labels)
-        )
         if len(self.stream.tokens) == 0:
             raise InputError(
                 f'None of the {len(names):,} listed terms is in the index at {corpus.path}. Check the list.'
             )
 
-    def _texts(self, spans: list[tuple[int, int]]) -> Iterator[list[list[str]]]:
-        return (self.corpus.field_texts(np.arange(*span)) for span in progress(spans, 'Finding the listed terms'))
-
     def _fill(self, n_jobs: int | None, writer: ArrayWriter) -> None:
-        texts = self._texts(split_by_cost(self.corpus.stream.offsets, _SHARD_TOKENS))
-        frequencies, position = np.zeros(len(self.labels), np.int64), 0
+        spans = progress(split_by_cost(self.corpus.stream.offsets, _SHARD_TOKENS), 'Finding the listed terms')
+        texts = (self.corpus.field_texts(np.arange(start, stop)) for start, stop in spans)
+        frequencies = np.zeros(len(self.labels), np.int64)
+        position = 0
         writer.append('offsets', np.zeros(1, np.int64))
         for stream in map_shards(self._matcher.match, texts, n_jobs=n_jobs):
             writer.write(
@@ -136,6 +97,12 @@ class ListedNames(IndexTerms):
         """How many documents hold each node."""
         return self._arrays['frequencies']
 
+    @property
+    def stream(self) -> TokenStream:
+        """The documents, as the names that they mention."""
+        arrays = self._arrays
+        return TokenStream(arrays['tokens'], arrays['offsets'], arrays['sentence_ends'], len(self.labels))
+
     def find(self, text: str) -> np.ndarray:
         """The nodes that a text mentions, in order."""
         return self._matcher.match([[text]]).tokens
@@ -149,4 +116,54 @@ class ListedNames(IndexTerms):
         """Weighted names as weighted term ids. The words of a name share its weight."""
         words = [self.corpus.encode(self.labels[node]) for node in nodes]
         sizes = np.array(list(map(len, words)), np.int64)
-        return np.concatenate([np.empty(0, np.int32), *words]), np.repeat(weights / np.maximum(sizes, 1), sizes)
+        ids = np.concatenate([np.empty(0, np.int32), *words])
+        return ids, np.repeat(weights / np.maximum(sizes, 1), sizes)
+
+
+class NameMatcher:
+    """Finds names in text, longest first, whatever their case, inflection and inner punctuation.
+
+    Stop words count within a name, so that "protein kinase A" is not "protein kinase C".
+    """
+
+    def __init__(self, analyser: Analyser, names: Sequence[str]):
+        self.analyser = Analyser(stemmer=analyser.stemmer, stopwords=None, version=analyser.version)
+        self.labels: list[str] = []
+        self._nodes: dict[tuple[str, ...], int] = {}
+        for name in names:
+            key = tuple(self.analyser.terms(name))
+            if analyser.words(name) and key not in self._nodes:  # a name of stop words alone would match everywhere
+                self._nodes[key] = len(self.labels)
+                self.labels.append(name)
+        self._longest: dict[str, int] = {}  # the most terms in a name that starts with each term
+        for key in self._nodes:
+            self._longest[key[0]] = max(len(key), self._longest.get(key[0], 0))
+
+    def match(self, documents: Sequence[Sequence[str]]) -> TokenStream:
+        """Documents, each a sequence of fields, as streams of the names that they mention."""
+        stream, terms, _ = tokenise(self.analyser, documents)
+        words = np.array(terms, dtype=object)[stream.tokens].tolist()
+
+        # Where a name may start, and how far it may then reach within its sentence.
+        longest = np.array([self._longest.get(term, 0) for term in terms], np.int64)[stream.tokens]
+        starts = np.flatnonzero(longest)
+        sentence_ends = stream.sentence_ends[np.searchsorted(stream.sentence_ends, starts, side='right')]
+        reaches = np.minimum(starts + longest[starts], sentence_ends)
+
+        positions = []
+        nodes = []
+        matched_until = 0
+        for start, reach in zip(starts.tolist(), reaches.tolist(), strict=True):
+            if start < matched_until:
+                continue
+            for stop in range(reach, start, -1):
+                node = self._nodes.get(tuple(words[start:stop]))
+                if node is not None:
+                    positions.append(start)
+                    nodes.append(node)
+                    matched_until = stop
+                    break
+
+        ends = np.unique(np.searchsorted(positions, stream.sentence_ends))
+        offsets = np.searchsorted(positions, stream.offsets)
+        return TokenStream(np.array(nodes, np.int32), offsets, ends[ends > 0], len(self.labels))

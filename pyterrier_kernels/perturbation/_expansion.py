@@ -1,7 +1,7 @@
 """Pseudo-relevance feedback that looks at how its results change when the query does."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,19 @@ from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus
-from pyterrier_kernels.perturbation import _selection as selection, _strategies as strategies
-from pyterrier_kernels.perturbation._feedback import Feedback, FeedbackRules, Weighting, disagreement
+from pyterrier_kernels.perturbation._feedback import Feedback, FeedbackRules
 from pyterrier_kernels.perturbation._kernel import feature_map
-from pyterrier_kernels.perturbation._selection import Program
+from pyterrier_kernels.perturbation._program import Program
+from pyterrier_kernels.perturbation._relevance import Weighting, disagreement
+from pyterrier_kernels.perturbation._selection import (
+    Balance,
+    Kernel,
+    consensus_terms,
+    likeliest_terms,
+    program_terms,
+    smoothed_models,
+)
+from pyterrier_kernels.perturbation._strategies import BY_NAME, Strategy
 
 
 class PerturbationRM3(Expander):
@@ -27,9 +36,17 @@ class PerturbationRM3(Expander):
 
     Input: results with ``qid``, ``query`` or ``query_toks``, ``docno`` and ``score``, on any scale. Given
     ``label`` in place of ``score``, it learns from the documents judged relevant.
-    Output: one row for each query, with a weighted query.
+
+    Output: one row for each query, with its own columns. The weighted query is in ``query`` or ``query_toks``, and the
+    earlier ``query`` in ``query_0``.
 
     Collins-Thompson. Robust Word Similarity Estimation Using Perturbation Kernels. ICTIR 2009.
+
+    Example::
+
+        expander = ptk.PerturbationRM3(index)
+        results = (bm25 >> expander.through(bm25))(topics)
+        expander.explain(bm25.search('solar noise'))
 
     Args:
         index: a ``KernelIndex``, a Terrier or PISA index, or a path.
@@ -68,11 +85,11 @@ class PerturbationRM3(Expander):
         fb_docs: int = 20,
         fb_terms: int = 100,
         fb_lambda: float = 0.05,
-        strategy: str | strategies.Strategy | None = 'emphasis',
+        strategy: str | Strategy | None = 'emphasis',
         retriever: pt.Transformer | None = None,
         depth: int = 100,
-        kernel: selection.Kernel | None = None,
-        balance: selection.Balance | None = 'perturbation',
+        kernel: Kernel | None = None,
+        balance: Balance | None = 'perturbation',
         program: Program = Program(),
         weighting: Weighting = 'bm25',
         caution: float = 1.0,
@@ -98,9 +115,17 @@ class PerturbationRM3(Expander):
     @classmethod
     def paper(cls, index: Any, retriever: pt.Transformer | None = None, **changes: Any) -> 'PerturbationRM3':
         """The published method, which runs the variants through ``retriever``."""
-        sizes: dict[str, Any] = {'fb_docs': 50, 'fb_terms': 20, 'fb_lambda': 0.5, 'caution': 0.0, 'reweighting': 0.0}
-        method = {'strategy': 'leave_one_out', 'kernel': 'perturbation', 'weighting': 'likelihood'}
-        return cls(index, retriever=retriever, **{**sizes, **method, **changes})
+        published: dict[str, Any] = {
+            'fb_docs': 50,
+            'fb_terms': 20,
+            'fb_lambda': 0.5,
+            'strategy': 'leave_one_out',
+            'kernel': 'perturbation',
+            'weighting': 'likelihood',
+            'caution': 0.0,
+            'reweighting': 0.0,
+        }
+        return cls(index, retriever=retriever, **(published | changes))
 
     def check_parameters(self) -> None:
         """Raise ``InputError`` for a parameter that cannot be used."""
@@ -109,7 +134,7 @@ class PerturbationRM3(Expander):
         check_count('fb_docs', self.fb_docs)
         check_count('depth', self.depth)
         if not callable(self.strategy):
-            check_choice('strategy', self.strategy, [*strategies.BY_NAME, None])
+            check_choice('strategy', self.strategy, [*BY_NAME, None])
         if self.retriever is not None:
             check_instance('retriever', self.retriever, pt.Transformer)
         check_choice('kernel', self.kernel, ('perturbation', 'jaccard', None))
@@ -120,36 +145,6 @@ class PerturbationRM3(Expander):
         check_number('reweighting', self.reweighting, high=1)
         if self.kernel == 'perturbation' and self.strategy is None:
             raise InputError("The perturbation kernel needs variants. Give a strategy, or use kernel='jaccard'.")
-
-    def _feedback_depth(self) -> int:
-        return max(self.depth, self.fb_docs)
-
-    def _feedback_makers(
-        self, corpus: Corpus, queries: Sequence[Query], rankings: Iterable[Ranking]
-    ) -> list[Callable[[], Feedback | None]]:
-        """The work that is left for each query once any retrieval is done, so that threads can share it."""
-        rules = FeedbackRules(self.strategy, self.weighting, self.fb_docs, self.depth)
-        if self.retriever is None:
-            return [partial(rules.on_candidates, corpus, *pair) for pair in zip(queries, rankings, strict=True)]
-        dialect = dialect_of(self.retriever, 'query_toks' if self.output == 'query_toks' else None)
-        return rules.by_retrieval(corpus, queries, list(rankings), self.retriever, dialect)
-
-    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
-        work = list(zip(queries, self._feedback_makers(corpus, queries, rankings), strict=True))
-        return self._map(lambda one: self._expansion(one[0], one[1]()), work)
-
-    def _expansion(self, query: Query, feedback: Feedback | None) -> Expansion:
-        if feedback is None or self.fb_terms == 0:
-            return NO_EXPANSION
-        if self.kernel is None:
-            ids, weights = selection.consensus_terms(feedback, self.fb_terms, self.balance)
-        else:
-            ids, weights = selection.program_terms(feedback, self.fb_terms, self.kernel, self.program)
-        spread = disagreement(feedback.models.document_weights)
-        trust = math.exp(-self.caution * spread)
-        own = feedback.variants.ids, feedback.variants.emphasis
-        expansion = expansion_with_reweighting(query, own, (ids, weights), self.fb_lambda, self.reweighting, trust)
-        return expansion._replace(notes={'disagreement': spread})
 
     def term_features(self, results: pd.DataFrame, *, terms: int = 20) -> pd.DataFrame:
         """Eq. 4 for one query's own terms and the likeliest ``terms`` of its relevance model.
@@ -163,7 +158,48 @@ class PerturbationRM3(Expander):
         feedback = self._feedback_makers(corpus, queries, rankings)[0]()
         if feedback is None:
             raise InputError(f'No word of this query is in the index at {corpus.path}. Try another query.')
-        ids = selection.likeliest_terms(feedback, terms)
-        models, _ = selection.smoothed_models(feedback, ids)
-        words = pd.Index([corpus.words[i] for i in ids], name='word')
+        ids = likeliest_terms(feedback, terms)
+        models = smoothed_models(feedback, ids)
+        words = pd.Index([corpus.words[term] for term in ids], name='word')
         return pd.DataFrame(feature_map(models[:, 0], models[:, 1:]), words, feedback.variant_names())
+
+    def _feedback_depth(self) -> int:
+        return max(self.depth, self.fb_docs)
+
+    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+        makers = self._feedback_makers(corpus, queries, rankings)
+
+        def expansion_of(number: int) -> Expansion:
+            feedback = makers[number]()
+            return self._expansion(queries[number], feedback)
+
+        return self._map(expansion_of, range(len(queries)))
+
+    def _feedback_makers(
+        self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]
+    ) -> list[Callable[[], Feedback | None]]:
+        """The work that is left for each query once any retrieval is done, so that threads can share it."""
+        rules = FeedbackRules(self.strategy, self.weighting, self.fb_docs, self.depth)
+        if self.retriever is None:
+            pairs = zip(queries, rankings, strict=True)
+            return [partial(rules.from_results, corpus, query, ranking) for query, ranking in pairs]
+        dialect = dialect_of(self.retriever, 'query_toks' if self.output == 'query_toks' else None)
+        return rules.from_retrieval(corpus, queries, rankings, self.retriever, dialect)
+
+    def _expansion(self, query: Query, feedback: Feedback | None) -> Expansion:
+        if feedback is None or self.fb_terms == 0:
+            return NO_EXPANSION
+        if self.kernel is None:
+            ids, weights = consensus_terms(feedback, self.fb_terms, self.balance)
+        else:
+            ids, weights = program_terms(feedback, self.fb_terms, self.kernel, self.program)
+        variants_disagreement = disagreement(feedback.models.document_weights)
+        expansion = expansion_with_reweighting(
+            query,
+            own=(feedback.variants.ids, feedback.variants.emphasis),
+            new=(ids, weights),
+            fb_lambda=self.fb_lambda,
+            reweighting=self.reweighting,
+            trust=math.exp(-self.caution * variants_disagreement),
+        )
+        return expansion._replace(notes={'disagreement': variants_disagreement})

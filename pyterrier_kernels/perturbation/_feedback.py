@@ -1,19 +1,14 @@
-"""Relevance models of a query and its variants.
+"""From a query's results to the relevance models of its variants, with or without further retrieval."""
 
-From a query's results to the relevance models of its variants, with or without further retrieval.
-"""
-
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyterrier as pt
 
-from pyterrier_kernels._utils.compiling import compiled_when_hot
 from pyterrier_kernels._utils.numerics import heaviest, standardise
 from pyterrier_kernels.base._candidates import Candidates, with_scores
 from pyterrier_kernels.base._dialects import notation
@@ -24,117 +19,20 @@ from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.base._short_documents import specificity, term_matches, without_repetition
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._postings import length_norms
+from pyterrier_kernels.perturbation._relevance import (
+    Models,
+    Weighting,
+    calibrate,
+    document_weights,
+    likelihood_parts,
+    mix_documents,
+)
 from pyterrier_kernels.perturbation._strategies import Strategy, document_factors, term_factors
-
-Weighting = Literal['bm25', 'likelihood']
-
-_DIRICHLET_PRIOR = 1000.0  # the usual value, and Anserini's default
-# A feedback document's weight is its share of the best BM25 score, to this power, which was tuned on the development
-# collections.
-_SHARPNESS = 7
 
 # Only the heaviest terms of a longer query are perturbed, which bounds the variants and the program.
 _PERTURBED_TERMS = {'bm25': 32, 'likelihood': 50}
 _MODEL_SATURATION = 5.0  # k1 for a feedback document's counts. Raw counts cost up to 3 points on long documents
 _MAX_REPEATS = 10  # a variant that needs more copies of a word is written with weights
-
-
-class Models(NamedTuple):
-    """Relevance models over the feedback documents' terms. Column 0 is the query's; the rest are its variants'."""
-
-    terms: np.ndarray
-    probabilities: np.ndarray  # terms x (1 + variants)
-    document_weights: np.ndarray  # documents x (1 + variants)
-
-
-def likelihood_parts(counts: np.ndarray, lengths: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """What each query term adds to each document's Dirichlet-smoothed log likelihood."""
-    return np.log((counts + _DIRICHLET_PRIOR * background) / (lengths + _DIRICHLET_PRIOR)[:, None])
-
-
-def calibrate(scores: np.ndarray, reference: np.ndarray, weighting: Weighting) -> np.ndarray:
-    """A retriever's scores, moved to the mean and spread of our own scores for the same documents.
-
-    That keeps the retriever's order and relative gaps, and frees what follows from the scale of its scores.
-    """
-    mean = reference.mean()
-    if weighting == 'bm25':
-        mean = mean or 1.0  # a dense retriever's documents may hold none of the query's words
-    least_spread = 0.05 * (mean if weighting == 'bm25' else 1.0)
-    return mean + max(reference.std(), least_spread) * standardise(scores)
-
-
-def document_weights(scores: np.ndarray, count: int, weighting: Weighting) -> np.ndarray:
-    """For each column of calibrated scores, weights that sum to one over its best ``count`` documents."""
-    table = np.ascontiguousarray(scores.reshape(len(scores), -1))
-    return _document_weights(table, int(count), weighting == 'bm25').reshape(scores.shape)
-
-
-@compiled_when_hot()
-def _document_weights(scores: np.ndarray, count: int, by_power: bool) -> np.ndarray:
-    weights, rows, keys = np.zeros(scores.shape), np.empty(len(scores) + 1, np.int64), np.empty(len(scores) + 1)
-    for column in range(scores.shape[1]):
-        size = 0
-        for row in range(len(scores)):  # they come nearly in order, which suits an insertion sort
-            position, key = size, np.rint(1e9 * scores[row, column])  # so that rounding errors do not break ties
-            while position > 0 and keys[position - 1] < key:
-                rows[position], keys[position] = rows[position - 1], keys[position - 1]
-                position -= 1
-            rows[position], keys[position], size = row, key, min(size + 1, count)
-        best, total = scores[rows[0], column], 0.0
-        for row in rows[:size]:
-            score = scores[row, column]
-            weight = 1.0 if by_power else math.exp(score - best)
-            for _ in range(_SHARPNESS if by_power and best > 0 else 0):  # Python and Numba round a power differently
-                weight *= max(score, 0.0) / best
-            weights[row, column] = weight
-            total += weight
-        for row in rows[:size]:
-            weights[row, column] /= total
-    return weights
-
-
-def disagreement(weights: np.ndarray) -> float:
-    """The mean squared Hellinger distance, from 0 to 1, between the query's document weights and its variants'."""
-    if weights.shape[1] == 1:
-        return 0.0
-    return max(0.0, 1 - float(np.sqrt(weights[:, 1:] * weights[:, :1]).sum(axis=0).mean()))
-
-
-def consensus(probabilities: np.ndarray) -> np.ndarray:
-    """The square of the models' mean square root, in which a term is likely only if most variants find it so."""
-    return (np.einsum('tv->t', np.sqrt(probabilities)) / probabilities.shape[1]) ** 2
-
-
-@compiled_when_hot()
-def saturated_counts(offsets: np.ndarray, counts: np.ndarray, norms: np.ndarray) -> np.ndarray:
-    """Counts that level off as BM25's do, though later, so that no one word takes a long document's model over."""
-    saturated = np.empty(len(counts))
-    for row, norm in enumerate(norms):
-        for cell in range(offsets[row], offsets[row + 1]):
-            saturated[cell] = counts[cell] / (counts[cell] + norm)
-    return saturated
-
-
-@compiled_when_hot()
-def mix_documents(
-    offsets: np.ndarray, columns: np.ndarray, counts: np.ndarray, weights: np.ndarray, width: int
-) -> np.ndarray:
-    """A terms-by-variants table: for each column of ``weights``, that mixture of the documents' language models."""
-    models = np.zeros((width, weights.shape[1]))
-    for row in range(len(weights)):
-        length = heaviest = 0.0
-        for variant in range(weights.shape[1]):
-            heaviest = max(heaviest, weights[row, variant])
-        if heaviest == 0:
-            continue
-        for cell in range(offsets[row], offsets[row + 1]):
-            length += counts[cell]
-        for cell in range(offsets[row], offsets[row + 1]):
-            probability, model, shares = counts[cell] / length, models[columns[cell]], weights[row]
-            for variant in range(len(shares)):
-                model[variant] += probability * shares[variant]
-    return models
 
 
 class Variants(NamedTuple):
@@ -146,9 +44,14 @@ class Variants(NamedTuple):
     emphasis: np.ndarray  # the weights again, in favour of the words that name a subject
     perturbed: np.ndarray  # the positions of the terms that the strategy saw
 
+    @property
+    def perturbed_ids(self) -> np.ndarray:
+        """The terms that the strategy saw."""
+        return self.ids[self.perturbed]
+
 
 class Feedback(NamedTuple):
-    """All that is known of one query's feedback."""
+    """One query's variants, its feedback documents, and the relevance models that they give."""
 
     variants: Variants
     candidates: Candidates
@@ -156,14 +59,15 @@ class Feedback(NamedTuple):
 
     def variant_names(self) -> list[str]:
         """For each variant, the factor on the word that it treats least like the others."""
-        ids, factors = self.variants.ids, self.variants.factors
-        if len(factors) == 0:
-            return [f'documents {fold}' for fold in range(1, self.models.probabilities.shape[1])]
-        odd = np.abs(factors - np.median(np.hstack([factors, np.ones((len(factors), 1))]), axis=1)[:, None]).argmax(
-            axis=1
-        )
+        if len(self.variants.factors) == 0:
+            return [f'documents {fold + 1}' for fold in range(self.models.num_variants)]
         words = self.candidates.corpus.words
-        return [f'{words[ids[index]]} x {row[index]:g}' for row, index in zip(factors, odd, strict=True)]
+        names = []
+        for factors in self.variants.factors:
+            usual_factor = np.median([*factors, 1.0])
+            position = np.abs(factors - usual_factor).argmax()
+            names.append(f'{words[self.variants.ids[position]]} x {factors[position]:g}')
+        return names
 
 
 @dataclass(frozen=True)
@@ -175,131 +79,152 @@ class FeedbackRules:
     fb_docs: int
     depth: int
 
-    def variants(self, corpus: Corpus, query: Query) -> Variants:
-        """The variants of a query."""
-        ids, weights = query.known()
-        emphasis = query_emphasis(corpus, query)[1]
-        strengths = (emphasis if self.weighting == 'bm25' else weights) * corpus.idf[ids]
-        perturbed = heaviest(strengths, _PERTURBED_TERMS[self.weighting])
-        if self.strategy is None or len(ids) == 0:
-            return Variants(ids, weights, np.empty((0, len(ids))), emphasis, perturbed)
-        factors = chosen = term_factors(self.strategy, len(perturbed))
-        if len(perturbed) < len(ids):
-            factors = np.repeat(np.median(chosen, axis=1, keepdims=True), len(ids), axis=1)
-            factors[:, perturbed] = chosen
-        return Variants(ids, weights, factors, emphasis, perturbed)
-
-    def on_candidates(self, corpus: Corpus, query: Query, ranking: Ranking) -> Feedback | None:
+    def from_results(self, corpus: Corpus, query: Query, ranking: Ranking) -> Feedback | None:
         """Score every variant on the documents that were retrieved for the query itself, or judged relevant to it."""
         rules = self if ranking.labels is None else replace(self, fb_docs=len(ranking.rows))
         candidates = Candidates.of(corpus, ranking, max(rules.depth, rules.fb_docs))
-        return rules.rescored(self.variants(corpus, query), candidates)
+        return rules._from_shared_candidates(self._variants(corpus, query), candidates)
 
-    def rescored(self, variants: Variants, candidates: Candidates) -> Feedback | None:
-        """The feedback that some scored documents give under each variant."""
-        if len(variants.ids) == 0 or len(candidates) == 0:
-            return None
-        parts = self._parts(variants, candidates)
-        scores = self._calibrated(variants, candidates, parts.sum(axis=1))[:, None]
-        # A bag-of-words score is a sum over terms, so a variant's differs from the query's by a sum over terms too.
-        scores = np.hstack([scores, scores + parts @ (variants.factors - 1).T])
-        weights = document_weights(scores, self.fb_docs, self.weighting)
-        if len(variants.factors) == 0 and self.strategy is not None:
-            weights = np.hstack([weights, weights * document_factors(len(weights)).T])
-            weights /= weights.sum(axis=0)
-        return self._feedback(variants, candidates, weights)
-
-    def by_retrieval(
+    def from_retrieval(
         self,
         corpus: Corpus,
         queries: Sequence[Query],
-        own: Sequence[Ranking],
+        rankings: Sequence[Ranking],
         retriever: pt.Transformer,
         dialect: QueryDialect,
     ) -> list[Callable[[], Feedback | None]]:
         """Run the variants of all the queries through ``retriever``, in one batch, and return what is left to do."""
-        all_variants = [self.variants(corpus, query) for query in queries]
+        all_variants = [self._variants(corpus, query) for query in queries]
+        all_runs = _retrieve_variants(corpus, queries, all_variants, retriever, dialect)
+        work = zip(queries, rankings, all_variants, all_runs, strict=True)
+        return [partial(self._from_runs, corpus, *arguments) for arguments in work]
+
+    def _variants(self, corpus: Corpus, query: Query) -> Variants:
+        ids, weights = query.known()
+        _, emphasis = query_emphasis(corpus, query)
+        scoring_weights = emphasis if self.weighting == 'bm25' else weights
+        perturbed = heaviest(scoring_weights * corpus.idf[ids], _PERTURBED_TERMS[self.weighting])
+        if self.strategy is None or len(ids) == 0:
+            return Variants(ids, weights, np.empty((0, len(ids))), emphasis, perturbed)
+        factors = term_factors(self.strategy, len(perturbed))
+        if len(perturbed) < len(ids):  # each variant gives the other terms its usual factor
+            all_factors = np.repeat(np.median(factors, axis=1, keepdims=True), len(ids), axis=1)
+            all_factors[:, perturbed] = factors
+            factors = all_factors
+        return Variants(ids, weights, factors, emphasis, perturbed)
+
+    def _from_shared_candidates(self, variants: Variants, candidates: Candidates) -> Feedback | None:
+        """The feedback when every variant chooses among the same documents."""
+        if len(variants.ids) == 0 or len(candidates) == 0:
+            return None
+        term_scores = self._term_scores(variants, candidates)
+        scores = self._calibrated_scores(variants, candidates, term_scores.sum(axis=1))[:, None]
+        # A bag-of-words score is a sum over terms, so a variant's differs from the query's by a sum over terms too.
+        variant_scores = scores + term_scores @ (variants.factors - 1).T
+        weights = document_weights(np.concatenate([scores, variant_scores], axis=1), self.fb_docs, self.weighting)
+        if len(variants.factors) == 0 and self.strategy is not None:  # so perturb the documents instead
+            weights = np.hstack([weights, weights * document_factors(len(weights)).T])
+            weights /= weights.sum(axis=0)
+        return self._estimate_models(variants, candidates, weights)
+
+    def _from_runs(
+        self, corpus: Corpus, query: Query, ranking: Ranking, variants: Variants, runs: dict[int, Ranking]
+    ) -> Feedback | None:
+        """The feedback when each variant has a run of its own. One that retrieved nothing is dropped."""
+        if ranking.labels is not None:  # no retrieval can improve on judgments
+            return self.from_results(corpus, query, ranking)
         depth = max(self.depth, self.fb_docs)
-        retrieved = Results(_retrieve(corpus, queries, all_variants, retriever, dialect))
-        rankings = {str(ranking.query_row['qid']): ranking for ranking in retrieved}
+        numbers = sorted(runs)
+        variants = variants._replace(factors=variants.factors[numbers])
+        lists = [Candidates.of(corpus, ranking, depth)]
+        if not runs:
+            return self._from_shared_candidates(variants, lists[0])
+        for number in numbers:
+            lists.append(Candidates.of(corpus, with_scores(corpus, query, runs[number], depth), depth))
 
-        def feedback(number: int) -> Feedback | None:
-            query, variants = queries[number], all_variants[number]
-            if own[number].labels is not None:  # no retrieval can improve on judgments
-                return self.on_candidates(corpus, query, own[number])
-            found = [index for index in range(len(variants.factors)) if f'{number}-{index}' in rankings]
-            lists = [
-                own[number],
-                *(with_scores(corpus, query, rankings[f'{number}-{index}'], depth) for index in found),
-            ]
-            candidates = [Candidates.of(corpus, ranking, depth) for ranking in lists]
-            variants = variants._replace(factors=variants.factors[found])
-            return self._pooled(variants, candidates) if found else self.rescored(variants, candidates[0])
-
-        return [partial(feedback, number) for number in range(len(queries))]
-
-    def _pooled(self, variants: Variants, lists: list[Candidates]) -> Feedback:
         pool, positions = Candidates.union(lists)
-        parts = self._parts(variants, pool)
+        term_scores = self._term_scores(variants, pool)
         all_factors = np.vstack([np.ones(len(variants.ids)), variants.factors])
         weights = np.zeros((len(pool), len(lists)))
         for column, (candidates, rows, factors) in enumerate(zip(lists, positions, all_factors, strict=True)):
-            scores = self._calibrated(variants, candidates, parts[rows] @ factors)
+            scores = self._calibrated_scores(variants, candidates, term_scores[rows] @ factors)
             np.add.at(weights[:, column], rows, document_weights(scores, self.fb_docs, self.weighting))
-        return self._feedback(variants, pool, weights)
+        return self._estimate_models(variants, pool, weights)
 
-    def _calibrated(self, variants: Variants, candidates: Candidates, own: np.ndarray) -> np.ndarray:
-        """The retriever's scores on the scale of ours. Unless they tie, as judgments do, ours have an equal say."""
-        scores = candidates.scores
-        if self.weighting == 'bm25' and scores[0] != scores[-1]:
-            scores = without_repetition(candidates, scores, variants.ids, variants.weights)
-            scores = standardise(np.column_stack([scores, own])).sum(axis=1)
-        return calibrate(scores, own, self.weighting)
-
-    def _parts(self, variants: Variants, candidates: Candidates) -> np.ndarray:
+    def _term_scores(self, variants: Variants, candidates: Candidates) -> np.ndarray:
         """What each query term adds to each document's score."""
-        corpus, ids, weights = candidates.corpus, variants.ids, variants.weights
+        corpus = candidates.corpus
+        ids = variants.ids
         if self.weighting == 'bm25':
             return term_matches(candidates, ids) * (variants.emphasis * corpus.idf[ids])
         background = corpus.collection_frequency[ids] / corpus.num_tokens
-        parts = likelihood_parts(candidates.counts_of(ids), candidates.lengths, background)
-        return weights / (weights @ weights) * parts  # equal weights count as one occurrence each
+        occurrences = variants.weights / (variants.weights @ variants.weights)  # equal weights count as one each
+        return occurrences * likelihood_parts(candidates.counts_of(ids), candidates.lengths, background)
 
-    def _feedback(self, variants: Variants, candidates: Candidates, weights: np.ndarray) -> Feedback:
-        used = np.flatnonzero(weights.any(axis=1))
-        retrieved, candidates, weights = candidates, candidates.take(used), weights[used]
-        terms, offsets, columns, counts = candidates.term_counts
+    def _calibrated_scores(self, variants: Variants, candidates: Candidates, our_scores: np.ndarray) -> np.ndarray:
+        """The retriever's scores on the scale of ours. Unless they tie, as judgments do, ours get equal weight."""
+        scores = candidates.scores
+        if self.weighting == 'bm25' and scores[0] != scores[-1]:
+            scores = without_repetition(candidates, scores, variants.ids, variants.weights)
+            scores = standardise(scores) + standardise(our_scores)
+        return calibrate(scores, our_scores, self.weighting)
+
+    def _estimate_models(self, variants: Variants, candidates: Candidates, weights: np.ndarray) -> Feedback:
+        """The relevance models for a table of weights that has a row for each candidate."""
+        rows = np.flatnonzero(weights.any(axis=1))
+        documents = candidates.take(rows)
+        weights = weights[rows]
+        terms, offsets, columns, counts = documents.term_counts
         if self.weighting == 'bm25':
-            norms = length_norms(candidates.corpus, candidates.lengths, _MODEL_SATURATION)
-            counts = saturated_counts(offsets, counts, norms)
+            # Counts level off as BM25's do, though later, so that no one word takes a long document's model over.
+            norms = length_norms(documents.corpus, documents.lengths, _MODEL_SATURATION)
+            counts = counts / (counts + norms.repeat(offsets[1:] - offsets[:-1]))
         probabilities = mix_documents(offsets, columns, counts, weights, len(terms))
         if self.weighting == 'bm25':
-            probabilities *= specificity(retrieved, terms)[:, None]
-        return Feedback(variants, candidates, Models(terms, probabilities, weights))
+            probabilities *= specificity(candidates, terms)[:, None]
+        return Feedback(variants, documents, Models(terms, probabilities, weights))
 
 
-def _retrieve(
+def _retrieve_variants(
     corpus: Corpus,
     queries: Sequence[Query],
     all_variants: Sequence[Variants],
     retriever: pt.Transformer,
     dialect: QueryDialect,
-) -> pd.DataFrame:
-    rows = []
-    for number, (query, variants) in enumerate(zip(queries, all_variants, strict=True)):
-        names = [dialect.spell(word) for word in query.words]
-        for index, factors in enumerate(variants.factors):
-            weights = query.weights.copy()
-            weights[query.ids >= 0] *= factors
-            weights[query.ids < 0] *= np.median(factors)
-            tokens = {name: weight for name, weight in zip(names, weights.tolist(), strict=True) if name and weight}
+) -> list[dict[int, Ranking]]:
+    """For each query, the run of each variant that retrieves anything, by the variant's number."""
+    topics = []
+    for query_number, (query, variants) in enumerate(zip(queries, all_variants, strict=True)):
+        spellings = [dialect.spell(word) for word in query.words]
+        for number, factors in enumerate(variants.factors):
+            tokens = _variant_tokens(query, spellings, factors)
             if tokens:
-                written, plain = notation.write(notation.Draft(tokens, []), dialect), _as_plain_text(tokens, corpus)
-                forms = {'query': plain or ' '.join(tokens), 'query_toks': written}
-                rows.append(
-                    {'qid': f'{number}-{index}'} | (forms if dialect.output != 'query' else {'query': plain or written})
-                )
-    return retriever(pd.DataFrame(rows)) if rows else pd.DataFrame(columns=['qid', 'docno', 'score'])
+                topics.append({'qid': f'{query_number}-{number}', **_query_columns(tokens, corpus, dialect)})
+
+    runs = {}
+    if topics:
+        runs = {str(run.query_row['qid']): run for run in Results(retriever(pd.DataFrame(topics)))}
+    all_runs = []
+    for query_number, variants in enumerate(all_variants):
+        qids = [f'{query_number}-{number}' for number in range(len(variants.factors))]
+        all_runs.append({number: runs[qid] for number, qid in enumerate(qids) if qid in runs})
+    return all_runs
+
+
+def _variant_tokens(query: Query, spellings: Sequence[str | None], factors: np.ndarray) -> dict[str, float]:
+    """A variant's words and their weights. A word that the index lacks gets the variant's usual factor."""
+    weights = query.weights.copy()
+    weights[query.ids >= 0] *= factors
+    weights[query.ids < 0] *= np.median(factors)
+    return {word: weight for word, weight in zip(spellings, weights.tolist(), strict=True) if word and weight}
+
+
+def _query_columns(tokens: dict[str, float], corpus: Corpus, dialect: QueryDialect) -> dict[str, Any]:
+    weighted = notation.write(notation.Draft(tokens, []), dialect)
+    plain = _as_plain_text(tokens, corpus)
+    if dialect.output == 'query':
+        return {'query': plain or weighted}
+    return {'query': plain or ' '.join(tokens), 'query_toks': weighted}
 
 
 def _as_plain_text(tokens: dict[str, float], corpus: Corpus) -> str | None:
@@ -307,5 +232,6 @@ def _as_plain_text(tokens: dict[str, float], corpus: Corpus) -> str | None:
     repeats = np.array(list(tokens.values())) / min(tokens.values())
     if repeats.max() > _MAX_REPEATS or not np.allclose(repeats, repeats.round()):
         return None
-    whole = not corpus.analyser.segmented and all(map(str.isalnum, tokens))  # or they would be cut up again
-    return ' '.join(np.repeat(list(tokens), repeats.round().astype(int))) if whole else None
+    if corpus.analyser.segmented or not all(map(str.isalnum, tokens)):  # the words would be cut up again
+        return None
+    return ' '.join(np.repeat(list(tokens), repeats.round().astype(int)))

@@ -6,7 +6,8 @@ from pyterrier_kernels._utils.compiling import compiled_when_hot
 from pyterrier_kernels.errors import InputError
 
 _LOCALITY = 5.0  # two terms at the median distance then hardly count as near
-_CROWDING = 0.15  # small, since a full discount would cancel the weights of the best terms, which move together
+_CROWDING = 0.15  # small, since a full discount would cancel the weights of the top terms, which move together
+_NO_DISTANCE = 1e-12  # beside the largest squared length, any less is rounding error
 
 
 def feature_map(base: np.ndarray, variants: np.ndarray) -> np.ndarray:
@@ -19,8 +20,10 @@ def feature_map(base: np.ndarray, variants: np.ndarray) -> np.ndarray:
     >>> feature_map(np.array([0.25]), np.array([[1.0]]))
     array([[2.]])
     """
-    base, variants = np.asarray(base, float), np.asarray(variants, float)
-    if variants.ndim != 2 or base.shape != variants.shape[:1] or not ((base > 0).all() and (variants >= 0).all()):
+    base = np.asarray(base, float)
+    variants = np.asarray(variants, float)
+    has_a_row_for_each_word = variants.ndim == 2 and base.shape == variants.shape[:1]
+    if not (has_a_row_for_each_word and (base > 0).all() and (variants >= 0).all()):
         raise InputError(
             'feature_map needs a positive probability for each word, and a row of variant probabilities for each. '
             'Smooth the models first.'
@@ -56,30 +59,39 @@ def balanced(weights: np.ndarray, gram: np.ndarray, query_rows: np.ndarray) -> n
 
     Words that rise and fall together under every perturbation are one piece of evidence, and should not count as many.
     """
-    pairs = _pair_distances(gram, len(weights))
-    usual = np.partition(pairs, len(pairs) // 2)[len(pairs) // 2]
-    if usual <= 1e-12 * gram.diagonal().max():
+    distances = _pair_distances(gram, len(weights))
+    middle = len(distances) // 2
+    median = np.partition(distances, middle)[middle]
+    if median <= _NO_DISTANCE * gram.diagonal().max():
         return weights
-    crowds, remoteness = _crowding(weights, np.exp(pairs * (-_LOCALITY / usual)), gram, query_rows, usual)
+    nearness = np.exp(distances * (-_LOCALITY / median))
+    crowds, remoteness = _crowds_and_remoteness(weights, nearness, gram, query_rows, median)
     return weights * crowds**-_CROWDING * np.exp(-remoteness)
+
+
+# These two loops visit each pair of words once, in under half the time that NumPy takes over the square matrix.
 
 
 @compiled_when_hot()
 def _pair_distances(gram: np.ndarray, size: int) -> np.ndarray:
-    """The lower triangle of :func:`distance_matrix` for the first words, row by row."""
-    pairs, pair = np.empty(size * (size - 1) // 2), 0
+    """The lower triangle of :func:`distance_matrix` for the first ``size`` words, row by row."""
+    distances = np.empty(size * (size - 1) // 2)
+    pair = 0
     for row in range(size):
         for column in range(row):
-            pairs[pair] = max(gram[row, row] + gram[column, column] - 2 * gram[row, column], 0.0)
+            distances[pair] = max(gram[row, row] + gram[column, column] - 2 * gram[row, column], 0.0)
             pair += 1
-    return pairs
+    return distances
 
 
 @compiled_when_hot()
-def _crowding(
-    weights: np.ndarray, nearness: np.ndarray, gram: np.ndarray, query_rows: np.ndarray, usual: float
+def _crowds_and_remoteness(
+    weights: np.ndarray, nearness: np.ndarray, gram: np.ndarray, query_rows: np.ndarray, median: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    crowds, remoteness, pair = weights.copy(), np.zeros(len(weights)), 0
+    """For each word, the weight that is near it, and its mean squared distance from the query's words, from 0 to 1."""
+    crowds = weights.copy()
+    remoteness = np.zeros(len(weights))
+    pair = 0
     for row in range(len(weights)):
         for column in range(row):
             crowds[row] += nearness[pair] * weights[column]
@@ -87,6 +99,6 @@ def _crowding(
             pair += 1
         for column in query_rows:
             distance = max(gram[row, row] + gram[column, column] - 2 * gram[row, column], 0.0)
-            share = distance / (distance + usual)
-            remoteness[row] += share * share / len(query_rows)
+            bounded = distance / (distance + median)
+            remoteness[row] += bounded * bounded / len(query_rows)
     return crowds, remoteness

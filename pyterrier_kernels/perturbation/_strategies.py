@@ -4,6 +4,7 @@ A strategy takes the number of query terms, and returns a row for each variant w
 the paper's vectors alpha.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -50,7 +51,20 @@ BY_NAME: dict[str, Strategy] = {
 
 def term_factors(strategy: str | Strategy, size: int) -> np.ndarray:
     """A strategy's variants, less those that are empty or only rescale the query. One term can have no others."""
-    factors = np.asarray((strategy if callable(strategy) else BY_NAME[strategy])(size), float)
+    if callable(strategy):
+        return _checked_factors(strategy, size)
+    return _named_factors(strategy, size)
+
+
+@functools.cache
+def _named_factors(name: str, size: int) -> np.ndarray:
+    factors = _checked_factors(BY_NAME[name], size)
+    factors.flags.writeable = False  # all queries of this size share it
+    return factors
+
+
+def _checked_factors(strategy: Strategy, size: int) -> np.ndarray:
+    factors = np.asarray(strategy(size), float)
     if factors.ndim != 2 or factors.shape[1] != size or not np.isfinite(factors).all() or (factors < 0).any():
         raise InputError(
             f'The strategy {strategy!r} gave an array of shape {factors.shape} for {size} terms. '
@@ -62,4 +76,5 @@ def term_factors(strategy: str | Strategy, size: int) -> np.ndarray:
 def document_factors(size: int) -> np.ndarray:
     """Variants of the feedback itself, for a query that has no others: each plays down every fifth document."""
     folds = min(size, _DOCUMENT_FOLDS)
-    return np.where(np.arange(size) % folds == np.arange(folds)[:, None], _FOLD_WEIGHT, 1.0)
+    in_fold = np.arange(size) % folds == np.arange(folds)[:, None]
+    return np.where(in_fold, _FOLD_WEIGHT, 1.0)

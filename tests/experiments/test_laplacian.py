@@ -10,7 +10,7 @@ from scipy.stats import kendalltau, ttest_rel
 from experiments.laplacian import expansion, sampling, term_prediction
 from pyterrier_kernels.errors import KernelsError
 from pyterrier_kernels.evaluation import Testbed
-from pyterrier_kernels.laplacian._matrices import Laplacian
+from pyterrier_kernels.laplacian._laplacian import Laplacian
 from tests.generated import generate
 
 

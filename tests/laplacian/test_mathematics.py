@@ -10,18 +10,13 @@ from scipy import linalg, optimize, sparse
 from sklearn.metrics import roc_auc_score
 
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.laplacian import Diffusion, RandomWalk, Resistance, _matrices as spectrum
+from pyterrier_kernels.laplacian import Diffusion, RandomWalk, Resistance, _spectrum
 from pyterrier_kernels.laplacian._columns import LocalSolver
 from pyterrier_kernels.laplacian._distances import SET_METHODS, Geometry, lift, pairwise, set_to_nodes
-from pyterrier_kernels.laplacian._kernels import separation, solve_linear_program
-from pyterrier_kernels.laplacian._matrices import (
-    Laplacian,
-    SparseKernel,
-    SpectralKernel,
-    Spectrum,
-    nystrom_factors,
-    sampled_spectrum,
-)
+from pyterrier_kernels.laplacian._laplacian import Laplacian
+from pyterrier_kernels.laplacian._learning import separation, solve_linear_program
+from pyterrier_kernels.laplacian._matrices import SparseKernel, SpectralKernel
+from pyterrier_kernels.laplacian._spectrum import Spectrum, nystrom_factors, sampled_spectrum
 
 TRUE_RESISTANCE = Resistance(1e-9)
 
@@ -187,7 +182,7 @@ def test_with_no_pole_width_an_unsampled_node_is_its_row_of_the_eigenvalue_equat
 
 
 def test_a_large_sample_is_decomposed_in_two_copies_of_its_matrix(monkeypatch):
-    monkeypatch.setattr(spectrum, '_MOST_NODES_FOR_DIVIDE_AND_CONQUER', 10)
+    monkeypatch.setattr(_spectrum, '_MOST_NODES_FOR_DIVIDE_AND_CONQUER', 10)
     weights = nx.to_numpy_array(nx.random_regular_graph(4, 400, seed=0))
     laplacian = laplacian_of(weights)
     tracemalloc.start()

@@ -7,7 +7,7 @@ import pytest
 import pyterrier_kernels as ptk
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.laplacian import Graph, NonParametric, Resistance, read_terms
-from pyterrier_kernels.laplacian._kernels import separation
+from pyterrier_kernels.laplacian._learning import separation
 from tests.resources import need_module
 
 SMALL = Graph(max_terms=500)
