@@ -1,7 +1,4 @@
-"""Classifying texts with multi-scale kernels.
-
-Multiple kernel learning: weights for the kernels of the levels.
-"""
+"""Classifying texts with SVMs on the kernels of the levels, and learning how to weight those kernels."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -30,14 +27,16 @@ from pyterrier_kernels.lap._levels import pyramid_levels
 from pyterrier_kernels.lap._smoothing import check_scales
 from pyterrier_kernels.lap._weights import margin_weights
 
+METHODS = ('bem', 'simple', 'equal')
 MAX_TRAINING_TEXTS = 20_000  # each level's kernel then takes 1.6 GB
 _TEXTS_AT_ONCE = 2_000  # bounds the memory of predicting
 
-METHODS = ('bem', 'simple', 'equal')
-
 
 class LaPClassifier(ClassifierMixin, BaseEstimator):
-    """One-versus-all SVMs on a learned sum of text kernels, one for each level (Yang and Zha, CIKM 2010).
+    """One-versus-all SVMs on a learned sum of text kernels, one for each level.
+
+    After Yang and Zha, "Language Pyramid and Multi-Scale Text Analysis", CIKM 2010. :meth:`paper` gives the published
+    form.
 
     Args:
         kernel: ``'linear'``, ``'rbf'`` or ``'js'`` (Jensen-Shannon).
@@ -60,9 +59,11 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
         classes_: the labels.
         weights_: the weight of each level, by name.
 
-    >>> texts = ['dog bites man', 'dog chases man', 'man bites dog', 'man chases dog']
-    >>> LaPClassifier().fit(texts, ['dull', 'dull', 'news', 'news']).predict(['man licks dog']).tolist()
-    ['news']
+    Example::
+
+        >>> texts = ['dog bites man', 'dog chases man', 'man bites dog', 'man chases dog']
+        >>> LaPClassifier().fit(texts, ['dull', 'dull', 'news', 'news']).predict(['man licks dog']).tolist()
+        ['news']
     """
 
     def __init__(
@@ -104,25 +105,29 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Iterable[str], y: Any) -> 'LaPClassifier':
         """Learn from texts and a label for each."""
-        texts, labels = _texts(X), np.asarray(y)
+        texts = _checked_texts(X)
+        labels = np.asarray(y)
         if labels.shape != (len(texts),):
             raise InputError(f'There are {len(texts):,} texts and labels of shape {labels.shape}. Give one for each.')
         if len(texts) > MAX_TRAINING_TEXTS:
             raise InputError(f'There are {len(texts):,} texts, and the limit is {MAX_TRAINING_TEXTS:,}. Take a sample.')
         if type_of_target(labels) not in ('binary', 'multiclass') or len(np.unique(labels)) < 2:
-            raise InputError('The labels are not two or more classes. Give strings or whole numbers that differ.')
-        coder, levels = self._coder(texts), pyramid_levels(self.scales, self.iterated)
+            raise InputError('The labels are not two or more classes. Give strings or whole class_ids that differ.')
+        self._check_parameters()
+        coder = self._coder(texts)
         if not coder.term_ids:
             raise InputError('No training text holds a word that the analyser keeps. Check the texts and stop words.')
 
-        classes, numbers = np.unique(labels, return_inverse=True)
+        classes, class_ids = np.unique(labels, return_inverse=True)
+        levels = pyramid_levels(self.scales, self.iterated)
         coded = coder.code(texts)
         features = [coder.features(coded, level) for level in levels]
         kernels = [kernel_matrix(rows, rows, self.kernel, self.gamma) for rows in features]
-        weights = learn_weights(self.mkl, kernels, numbers, self.C)
-        self._svms = one_versus_all(combine(kernels, weights), numbers, self.C)
+        weights = learn_weights(self.mkl, kernels, class_ids, self.C)
+        self._svms = one_versus_all(combine(kernels, weights), class_ids, self.C)
         self.classes_ = classes
         self.weights_ = dict(zip((level.name for level in levels), weights.tolist(), strict=True))
+        # Predicting uses the parameters as they were, and only the levels that have a weight.
         self._fitted = (coder, self.kernel, self.gamma, weights[weights > 0])
         self._training = [(levels[number], features[number]) for number in np.flatnonzero(weights)]
         return self
@@ -131,8 +136,10 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
         """Each text's score for each class, or with two classes its score for the second."""
         check_is_fitted(self)
         coder, form, gamma, weights = self._fitted
-        scores = [np.empty((0, len(self.classes_)) if len(self.classes_) > 2 else 0)]
-        for coded in map(coder.code, chunked(_texts(X), _TEXTS_AT_ONCE)):
+        no_scores = np.empty((0, len(self.classes_))) if len(self.classes_) > 2 else np.empty(0)
+        scores = [no_scores]
+        for texts in chunked(_checked_texts(X), _TEXTS_AT_ONCE):
+            coded = coder.code(texts)
             kernels = (kernel_matrix(coder.features(coded, level), rows, form, gamma) for level, rows in self._training)
             scores.append(self._svms.decision_function(combine(kernels, weights)))
         return np.concatenate(scores)
@@ -140,9 +147,10 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
     def predict(self, X: Iterable[str]) -> np.ndarray:
         """The class of each text."""
         scores = self.decision_function(X)
-        return self.classes_[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
+        class_ids = scores.argmax(axis=1) if scores.ndim == 2 else np.where(scores > 0, 1, 0)
+        return self.classes_[class_ids]
 
-    def _coder(self, texts: Sequence[str]) -> TextCoder:
+    def _check_parameters(self) -> None:
         check_choice('kernel', self.kernel, FORMS)
         check_choice('mkl', self.mkl, METHODS)
         check_scales(self.scales)
@@ -153,6 +161,8 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
         check_number('lead', self.lead, high=1e6)
         check_positive('gamma', self.gamma)
         check_positive('C', self.C)
+
+    def _coder(self, texts: Sequence[str]) -> TextCoder:
         return TextCoder(
             texts,
             analyser=self.analyser or Analyser(stopwords=None),
@@ -166,11 +176,12 @@ class LaPClassifier(ClassifierMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.string, tags.input_tags.two_d_array = True, False
+        tags.input_tags.string = True
+        tags.input_tags.two_d_array = False
         return tags
 
 
-def _texts(texts: Iterable[str]) -> list[str]:
+def _checked_texts(texts: Iterable[str]) -> list[str]:
     if isinstance(texts, str) or getattr(texts, 'ndim', 1) != 1:
         raise InputError('X is not a sequence of texts. Give a list of strings, or one column of a table.')
     listed = list(texts)
@@ -210,13 +221,15 @@ def one_versus_all(kernel: np.ndarray, labels: np.ndarray, cost: float) -> OneVs
 
 def mean_margin(kernel: np.ndarray, labels: np.ndarray) -> float:
     """Eq. 9: how much further a text is from its nearest miss than from its nearest hit. One with no hit counts 0."""
-    own, total = kernel.diagonal(), 0.0
+    diagonal = kernel.diagonal()
+    total = 0.0
     for label in np.unique(labels):
         members = np.flatnonzero(labels == label)
         if 1 < len(members) < len(labels):
-            squares = np.maximum(own[members, None] + own - 2 * kernel[members], 0)
-            squares[np.arange(len(members)), members] = np.inf
-            hits, misses = squares[:, members].min(axis=1), squares[:, labels != label].min(axis=1)
+            squared_distances = np.maximum(diagonal[members, None] + diagonal - 2 * kernel[members], 0)
+            squared_distances[np.arange(len(members)), members] = np.inf
+            hits = squared_distances[:, members].min(axis=1)
+            misses = squared_distances[:, labels != label].min(axis=1)
             total += float((np.sqrt(misses) - np.sqrt(hits)).sum())
     return total / len(labels)
 
@@ -225,9 +238,11 @@ def svm_objective(
     weights: np.ndarray, kernels: Sequence[np.ndarray], labels: np.ndarray, cost: float
 ) -> tuple[float, np.ndarray]:
     """The summed optima of the one-versus-all SVMs on the combined kernel, and their gradient in the weights."""
-    total, gradient = 0.0, np.zeros(len(kernels))
+    total = 0.0
+    gradient = np.zeros(len(kernels))
     for svm in one_versus_all(combine(kernels, weights), labels, cost).estimators_:
-        duals, support = svm.dual_coef_[0], np.ix_(svm.support_, svm.support_)
+        duals = svm.dual_coef_[0]
+        support = np.ix_(svm.support_, svm.support_)
         gradient -= [duals @ kernel[support] @ duals / 2 for kernel in kernels]
         total += np.abs(duals).sum()
     return total + gradient @ weights, gradient
@@ -239,14 +254,14 @@ def simple_mkl(kernels: Sequence[np.ndarray], labels: np.ndarray, cost: float) -
     The objective is smooth and convex, so SciPy's quasi-Newton steps stand in for the reduced gradient.
     """
     start = np.full(len(kernels), 1 / len(kernels))
-    units: list[float] = []
+    values: list[float] = []  # the objective is taken relative to the first, so that one tolerance suits all data
 
     def relative_objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = svm_objective(np.maximum(weights, 0), kernels, labels, cost)
-        units.append(value)
-        return value / units[0], gradient / units[0]
+        values.append(value)
+        return value / values[0], gradient / values[0]
 
-    found = optimize.minimize(
+    solution = optimize.minimize(
         relative_objective,
         start,
         jac=True,
@@ -255,5 +270,5 @@ def simple_mkl(kernels: Sequence[np.ndarray], labels: np.ndarray, cost: float) -
         constraints=optimize.LinearConstraint(np.ones(len(kernels)), 1, 1),
         options={'ftol': 1e-4, 'maxiter': 30},
     )
-    weights = np.where(found.x > 1e-8, found.x, 0)
+    weights = np.where(solution.x > 1e-8, solution.x, 0)
     return weights / weights.sum()

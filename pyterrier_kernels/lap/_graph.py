@@ -1,4 +1,4 @@
-"""Where the semantic graph comes from: the index, another index, or a matrix of similarities."""
+"""The semantic graph: where it comes from, and the kernels that are made of it for an index's terms."""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -25,6 +25,9 @@ from pyterrier_kernels.lap._smoothing import Code, gaussian_spread, neighbour_me
 class SemanticGraph:
     """Similarities between words, from any source: embeddings, a thesaurus, a query log.
 
+    They take the place of the mutual information in Yang and Zha, "Language Pyramid and Multi-Scale Text Analysis",
+    CIKM 2010.
+
     Words are stemmed as the texts are. Where several share a stem, the largest similarity counts. Phrases, stop words,
     the diagonal and entries that are not positive are ignored.
 
@@ -32,8 +35,10 @@ class SemanticGraph:
         words: a label for each row and column.
         similarity: a square matrix, dense or sparse. Row ``i`` holds the neighbours of ``words[i]``.
 
-    >>> SemanticGraph(['cat', 'kitten'], [[1, 0.8], [0.8, 1]])  # doctest: +ELLIPSIS
-    SemanticGraph(<2 words, ...>)
+    Example::
+
+        >>> SemanticGraph(['cat', 'kitten'], [[1, 0.8], [0.8, 1]])  # doctest: +ELLIPSIS
+        SemanticGraph(<2 words, ...>)
     """
 
     def __init__(self, words: Iterable[str], similarity: Any):
@@ -42,7 +47,7 @@ class SemanticGraph:
             self.similarity = sparse.csr_array(similarity, dtype=np.float64, copy=True)
         except (TypeError, ValueError) as error:
             raise InputError('similarity is not a matrix of numbers. Give an array or a sparse matrix.') from error
-        if self.similarity.shape != (len(self.words),) * 2:
+        if self.similarity.shape != (len(self.words), len(self.words)):
             raise InputError(
                 f'similarity has the shape {self.similarity.shape} for {len(self.words):,} words. '
                 'Give it a row and a column for each word.'
@@ -77,16 +82,22 @@ def words_and_links(source: GraphSource, neighbours: int) -> tuple[list[str], sp
 
 
 def aligned_graph(source: GraphSource, analyser: Analyser, terms: list[str], neighbours: int) -> sparse.csr_array:
-    """A source's graph over ``terms``, with each term's best ``neighbours``."""
+    """A source's graph over ``terms``, with each term's strongest ``neighbours``."""
     words, similarity = words_and_links(source, neighbours)
-    known = {term: position for position, term in enumerate(terms)}
-    ids = np.array([known.get(stems[0], -1) if len(stems) == 1 else -1 for stems in map(analyser.terms, words)], int)
+    term_ids = {term: position for position, term in enumerate(terms)}
+    word_ids = np.full(len(words), -1)
+    for position, stems in enumerate(map(analyser.terms, words)):
+        if len(stems) == 1:
+            word_ids[position] = term_ids.get(stems[0], -1)
+
     links = similarity.tocoo()
-    rows, columns = ids[links.row], ids[links.col]
+    rows = word_ids[links.row]
+    columns = word_ids[links.col]
     kept = (rows >= 0) & (columns >= 0) & (rows != columns) & (links.data > 0)
-    strongest = pd.Series(links.data[kept]).groupby(rows[kept] * len(terms) + columns[kept]).max()
+    cells = rows[kept] * len(terms) + columns[kept]
+    strongest = pd.Series(links.data[kept]).groupby(cells).max()  # several words may share a stem
     coordinates = np.divmod(strongest.index.to_numpy(np.int64), max(len(terms), 1))
-    graph = sparse.csr_array((strongest.to_numpy(float), coordinates), shape=(len(terms),) * 2)
+    graph = sparse.csr_array((strongest.to_numpy(float), coordinates), shape=(len(terms), len(terms)))
     return strongest_in_rows(graph, neighbours)
 
 
@@ -125,7 +136,8 @@ class TermSmoothers:
         return self._corpus.remember(('lap', kind, *self._key), load)
 
     def _graph(self, sample: Sample | None) -> sparse.csr_array:
-        corpus, source = self._corpus, self._source
+        corpus = self._corpus
+        source = self._source
         if source is None:
             return association_graph(corpus, neighbours=self._neighbours, sample=sample)
         graph = corpus.remember(

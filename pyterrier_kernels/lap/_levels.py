@@ -1,9 +1,9 @@
-"""Scoring documents against one query at each level of the pyramid."""
+"""The levels of the pyramid, and scoring one query's documents at each."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,25 +13,34 @@ from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.index._corpus import Corpus, importance
 from pyterrier_kernels.index._postings import B
+from pyterrier_kernels.lap._excerpts import MARGIN, Excerpts, excerpts
 from pyterrier_kernels.lap._graph import TermSmoothers
-from pyterrier_kernels.lap._matching import Rule, match
-from pyterrier_kernels.lap._points import MARGIN, Excerpts, Marked, excerpts, mark, match_points, match_whole
+from pyterrier_kernels.lap._matching import Background, Rule, match_in_windows
+from pyterrier_kernels.lap._points import Grid, QueryParts, interest_points, match_at_points, whole_documents
 from pyterrier_kernels.lap._smoothing import (
+    REACH,
     Code,
+    LinkedDocuments,
     gaussian_taps,
     interpolation,
     iterated_taps,
+    link_documents,
     rows_of,
-    smooth,
+    smooth_positions,
+    transposed,
     window_words,
 )
 
 MATCHINGS = ('points', 'sum', 'max', 'global')
-
-#: To bound its cost, matching at interest points keeps a query's heaviest terms and a document's strongest points.
-MOST_TERMS, MOST_POINTS = 64, 8
-
 DEFAULT_NEIGHBOURS = 50
+
+#: To bound its cost, matching at interest points keeps only a query's heaviest terms.
+MAX_TERMS = 64
+
+_CACHE_SIZE = 256  # levels and filters are the same for most queries, and slow to make beside their use
+
+# What is read of the documents: every word in order, their counts, or of long ones only the top passages.
+_View = Literal['tokens', 'bags', 'excerpts']
 
 
 class Level(NamedTuple):
@@ -43,6 +52,7 @@ class Level(NamedTuple):
     steps: tuple[float, ...] = ()
 
 
+@functools.lru_cache(maxsize=_CACHE_SIZE)
 def level_at(scale: float) -> Level:
     """The level with one scale on both axes."""
     return Level(f'scale_{scale:g}', float(scale), float(scale))
@@ -62,8 +72,10 @@ def iterated_level(scale: float, scales: Iterable[float]) -> Level:
 
 def pyramid_levels(scales: Sequence[float], iterated: bool = False) -> list[Level]:
     """The bag of words, then a level for each scale."""
-    levels = (iterated_level(scale, scales) if iterated else level_at(scale) for scale in scales)
-    return [Level('bow', math.inf, 0.0), *levels]
+    levels = [Level('bow', math.inf, 0.0)]
+    for scale in scales:
+        levels.append(iterated_level(scale, scales) if iterated else level_at(scale))
+    return levels
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,177 @@ class Settings:
     lead: float = 0.5
 
 
+class _Codes(NamedTuple):
+    """The query and the documents, smoothed across terms and cut down to the terms of the query's code."""
+
+    terms: np.ndarray
+    query: Code
+    documents: LinkedDocuments
+    term_floors: np.ndarray
+    cell_of: np.ndarray  # scratch space for smoothing the query
+
+
+class LevelScorer:
+    """Scores one query's documents at any level. Levels that are smoothed alike across terms share that work."""
+
+    def __init__(self, query: Query, candidates: Candidates, settings: Settings, smoothers: TermSmoothers):
+        self._corpus = candidates.corpus
+        self._candidates = candidates
+        self._settings = settings
+        self._smoothers = smoothers
+        self._terms, self._weights = _weighted_terms(self._corpus, query, settings)
+        self._query = query_code(query.in_order(self._corpus), self._terms, self._weights)
+        self._query_length = len(self._query.indptr) - 1
+        self._longest = max(int(candidates.lengths.max()), self._query_length)
+        self._positive_lengths = np.maximum(candidates.lengths, 1.0)
+        self._mean_length = self._corpus.num_tokens / self._corpus.num_documents
+        self._jensen_shannon = settings.divergence == 'js'
+        # The mass of a column together with its background.
+        self._mass = 1.0 if settings.background == 'pivoted' else 1 + settings.smoothing
+        self._codes: dict[tuple[float, tuple[float, ...], _View], _Codes] = {}
+
+    def score(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
+        """Each document's score, and the position among its words of the centre of its best match."""
+        if math.isinf(level.spatial):
+            scores, centres = self._as_wholes(level)
+        elif self._settings.matching == 'points':
+            scores, centres = self._at_points(level)
+        else:
+            scores, centres = self._in_windows(level)
+        return scores / self._mass, centres
+
+    def _as_wholes(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
+        """The whole document is a single point, whatever the matching, and the whole query a single part."""
+        codes = self._codes_at(level, 'bags')
+        query = self._query_parts(codes, math.inf, self._query_length)
+        points = whole_documents(len(self._candidates), self._candidates.bags.counts)
+        background = self._background(codes, math.inf)
+        return match_at_points(query, codes.documents, points, background, self._jensen_shannon)
+
+    def _at_points(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
+        grid = _grid(level, self._longest, float(self._settings.lead))
+        in_excerpts = bool(self._candidates.long_documents) and len(grid.window) // 2 <= MARGIN
+        codes = self._codes_at(level, 'excerpts' if in_excerpts else 'tokens')
+        # A query's words are closer together than a document's on the same subject, so its parts are twice as wide.
+        query = self._query_parts(codes, 2 * level.spatial, 2 * grid.step)
+        points = interest_points(query, codes.documents, grid)
+        background = self._background(codes, window_words(level.spatial))
+        scores, centres = match_at_points(query, codes.documents, points, background, self._jensen_shannon)
+        if in_excerpts:
+            centres = self._excerpts.original_positions(centres)
+        return scores, centres
+
+    def _in_windows(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
+        settings = self._settings
+        codes = self._codes_at(level, 'tokens')
+        documents = rows_of(codes.documents.links, codes.documents.rows)
+
+        # Global matching resizes every document to the query's length, and the others stretch those that are shorter.
+        lengths = self._candidates.lengths
+        new_lengths = self._query_length if settings.matching == 'global' else np.maximum(lengths, self._query_length)
+        resized = np.where(lengths > 0, new_lengths, 0)
+        if (resized != lengths).any():
+            documents = Code.of(interpolation(lengths, resized) @ documents.matrix(len(codes.terms)))
+        offsets = np.append(0, np.cumsum(resized))
+        words_per_position = self._positive_lengths / np.maximum(resized, 1)
+
+        taps = _taps(level.spatial, self._longest, level.steps)
+        query = self._smooth_query(codes, taps, 1)
+        background = self._background(codes, window_words(level.spatial) * words_per_position)
+        rule = Rule(self._jensen_shannon, by_mean=settings.matching == 'sum', lead=float(settings.lead))
+        scores, centres = match_in_windows(query, documents, offsets, taps, background, rule)
+        return scores, centres * words_per_position
+
+    def _query_parts(self, codes: _Codes, scale: float, step: int) -> QueryParts:
+        query = self._smooth_query(codes, _taps(scale, self._query_length), step)
+        return QueryParts(transposed(query, len(codes.terms)), len(query.indptr) - 1)
+
+    def _smooth_query(self, codes: _Codes, taps: np.ndarray, step: int) -> Code:
+        """The query, smoothed at every ``step``-th position. On average, a part has the mass of a document's column."""
+        indptr, terms, values = smooth_positions(codes.query, 0, self._query_length, taps, step, codes.cell_of)
+        values *= self._mass * (len(indptr) - 1) / values.sum()
+        return Code(indptr, terms, values)
+
+    def _background(self, codes: _Codes, window: float | np.ndarray) -> Background:
+        """The background at a level that takes in ``window`` words at once."""
+        if self._settings.background != 'pivoted':
+            return Background(codes.term_floors, np.ones(len(self._candidates)))
+        words_in_view = np.minimum(self._positive_lengths, window)
+        usual_words = np.minimum(self._mean_length, window)
+        return Background(codes.term_floors, (1 - B) / words_in_view + B / usual_words)
+
+    def _term_floors(self, terms: np.ndarray) -> np.ndarray:
+        corpus = self._corpus
+        smoothing = float(self._settings.smoothing)
+        if self._settings.background == 'pivoted':
+            return np.full(len(terms), smoothing)
+        if self._settings.background == 'uniform':
+            return np.full(len(terms), smoothing * (1 / corpus.num_terms))
+        return smoothing * (corpus.collection_frequency[terms] / corpus.num_tokens)
+
+    def _codes_at(self, level: Level, view: _View) -> _Codes:
+        if not self._candidates.long_documents:
+            view = 'tokens'  # the views are all the same then
+        if self._settings.semantic is None or level.semantic == 0:
+            key: tuple[float, tuple[float, ...], _View] = (0.0, (), view)
+        elif self._settings.semantic == 'neighbours':  # which is the same at every scale above 0
+            key = (math.inf, (), view)
+        else:
+            key = (level.semantic, level.steps, view)
+        if key not in self._codes:
+            self._codes[key] = self._smooth_across_terms(*key)
+        return self._codes[key]
+
+    def _smooth_across_terms(self, scale: float, steps: tuple[float, ...], view: _View) -> _Codes:
+        settings = self._settings
+        terms = self._terms
+        query = self._query
+        own_weight = 1.0
+        if scale > 0 and settings.semantic == 'gaussian':
+            spread = query.matrix(len(terms)) @ self._smoothers.spread(scale, steps)[terms]
+            terms = np.unique(spread.indices)
+            query = Code.of(spread[:, terms])
+            sources = rows_of(self._smoothers.gathered(scale, steps), terms)
+            own_weight = 0.0  # the kernel has a diagonal
+        elif scale > 0 and settings.neighbour_weight > 0:
+            sources = rows_of(self._smoothers.means(), terms)
+            sources.values[:] *= settings.neighbour_weight
+        else:
+            sources = Code(np.zeros(len(terms) + 1, np.int64), np.empty(0, np.int64), np.empty(0))
+        tokens, offsets = self._words(view)
+        documents = link_documents(tokens, offsets, terms.astype(np.int64), own_weight, sources, self._corpus.scratch())
+        return _Codes(terms, query, documents, self._term_floors(terms), np.full(len(terms), -1))
+
+    def _words(self, view: _View) -> tuple[np.ndarray, np.ndarray]:
+        if view == 'bags':
+            return self._candidates.bags.terms, self._candidates.bags.offsets
+        if view == 'excerpts':
+            return self._excerpts.tokens, self._excerpts.offsets
+        return self._candidates.tokens
+
+    @functools.cached_property
+    def _excerpts(self) -> Excerpts:
+        return excerpts(self._candidates, self._terms, self._weights)
+
+
+def default_level_scorer(query: Query, candidates: Candidates) -> LevelScorer:
+    """What scores one query's documents at any level, as ``LaP`` does by default."""
+    return LevelScorer(query, candidates, Settings(), TermSmoothers(candidates.corpus, None, DEFAULT_NEIGHBOURS))
+
+
+def _weighted_terms(corpus: Corpus, query: Query, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """The query's terms, and the weight of each one's node in Eq. 7."""
+    terms, weights = query.known()
+    if settings.term_weights == 'bursty':
+        weights = importance(corpus, terms, weights)
+    if settings.term_weights is not None:
+        weights = corpus.idf[terms] * weights
+    if settings.matching == 'points' and len(terms) > MAX_TERMS:
+        kept = heaviest(weights, MAX_TERMS)
+        return terms[kept], weights[kept]
+    return terms, weights
+
+
 def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> Code:
     """A positions-by-``terms`` code in which each term has its weight.
 
@@ -91,156 +274,33 @@ def query_code(sequence: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> 
            [0.5, 0. , 0.1]])
     """
     column_of = {term: column for column, term in enumerate(terms.tolist())}
-    in_order = np.array([column_of[term] for term in sequence.tolist() if term in column_of], np.int64)
+    in_order = [column_of[term] for term in sequence.tolist() if term in column_of]
+    added = sorted(set(column_of.values()).difference(in_order))
+
     length = max(len(in_order), 1)
-    counts = np.bincount(in_order, minlength=len(terms))
-    columns = np.tile(np.flatnonzero(counts == 0), (length, 1))
-    if len(in_order):
-        columns = np.column_stack([in_order, columns])
-    values = (weights / np.where(counts, counts, length))[columns]
-    return Code(np.arange(length + 1) * columns.shape[1], columns.ravel(), values.ravel())
+    width = len(added) + 1 if in_order else len(added)
+    table = np.empty((length, width), np.int64)
+    table[:, width - len(added) :] = added
+    if in_order:
+        table[:, 0] = in_order
+
+    columns = table.ravel()
+    values = weights[columns] / np.bincount(columns)[columns]
+    return Code(np.arange(length + 1) * width, columns, values)
 
 
-# What is read of the documents: every word in order, their counts, or of long ones only the best passages.
-_View = Literal['tokens', 'bags', 'excerpts']
+@functools.lru_cache(maxsize=_CACHE_SIZE)
+def _taps(scale: float, longest: int, steps: tuple[float, ...] = ()) -> np.ndarray:
+    return iterated_taps(steps) if steps else gaussian_taps(scale, longest)
 
 
-class _Codes(NamedTuple):
-    """The query and the documents, smoothed across terms and cut down to the terms of the query's code."""
-
-    terms: np.ndarray
-    query: Code
-    documents: Marked
+def _grid(level: Level, longest: int, lead: float) -> Grid:
+    """As in an image pyramid, interest points are sought on a grid that is as coarse as the level."""
+    # Beyond the filter's reach, a text's length makes no difference, so queries share their grids.
+    return _cached_grid(level, int(min(longest, REACH * level.spatial + 1)), lead)
 
 
-class LevelScorer:
-    """One query and its documents."""
-
-    def __init__(
-        self,
-        corpus: Corpus,
-        smoothers: TermSmoothers,
-        settings: Settings,
-        query: tuple[np.ndarray, np.ndarray, np.ndarray],
-        documents: Candidates,
-    ):
-        self._corpus, self._smoothers, self._settings = corpus, smoothers, settings
-        sequence, self._terms, weights = query
-        weights = self._node_weights(weights)
-        if settings.matching == 'points' and len(weights) > MOST_TERMS:
-            kept = heaviest(weights, MOST_TERMS)
-            self._terms, weights = self._terms[kept], weights[kept]
-        self._query = query_code(sequence, self._terms, weights)
-        self._weights, self._documents, self._lengths = weights, documents, documents.lengths
-        self._codes: dict[tuple[float, tuple[float, ...], _View], _Codes] = {}
-        self.query_length = len(self._query.indptr) - 1
-        self._longest = max(int(self._lengths.max()), self.query_length)
-
-    def score(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
-        """Each document's score, and the position among its words of the centre of its best match."""
-        if math.isinf(level.spatial):
-            return self._as_wholes(level), np.zeros(len(self._lengths))
-        return self._at_points(level) if self._settings.matching == 'points' else self._in_windows(level)
-
-    def _as_wholes(self, level: Level) -> np.ndarray:
-        """The whole document is a single point, whatever the matching."""
-        terms, query, documents = self._smoothed_across_terms(level, 'bags')
-        term_floors, document_floors, mass = self._background(terms, math.inf)
-        query = self._query_parts(query, len(terms), np.ones(self.query_length), self.query_length, mass)
-        counts = self._documents.bags.counts
-        return match_whole(query, documents, counts, term_floors, document_floors, self._rule(level, 1)) / mass
-
-    def _at_points(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
-        taps = self._taps(level)
-        in_excerpts = bool(self._documents.long_documents) and len(taps) - 1 <= MARGIN
-        terms, query, documents = self._smoothed_across_terms(level, 'excerpts' if in_excerpts else 'tokens')
-        # As in an image pyramid, interest points are sought on a grid that is as coarse as the level.
-        step = int(min(max(level.spatial, 1), self._longest))
-        term_floors, document_floors, mass = self._background(terms, window_words(level.spatial))
-        # A query's words are closer together than a document's on the same subject, so its parts are twice as wide.
-        query = self._query_parts(
-            query, len(terms), gaussian_taps(2 * level.spatial, self.query_length), 2 * step, mass
-        )
-        rule = self._rule(level, step)
-        scores, centres = match_points(query, documents, taps, term_floors, document_floors, rule, MOST_POINTS)
-        return scores / mass, self._excerpts.original_positions(centres) if in_excerpts else centres
-
-    @cached_property
-    def _excerpts(self) -> Excerpts:
-        return excerpts(self._documents, self._terms, self._weights)
-
-    def _words(self, view: _View) -> tuple[np.ndarray, np.ndarray]:
-        if view == 'bags':
-            return self._documents.bags.terms, self._documents.bags.offsets
-        return self._excerpts[:2] if view == 'excerpts' else self._documents.tokens
-
-    def _in_windows(self, level: Level) -> tuple[np.ndarray, np.ndarray]:
-        terms, query, marked = self._smoothed_across_terms(level, 'tokens')
-        is_global, documents = self._settings.matching == 'global', rows_of(marked.links, marked.rows)
-        lengths = np.where(
-            self._lengths > 0, self.query_length if is_global else np.maximum(self._lengths, self.query_length), 0
-        )
-        if (lengths != self._lengths).any():
-            documents = Code.of(interpolation(self._lengths, lengths) @ documents.matrix(len(terms)))
-        ratios, taps = np.maximum(self._lengths, 1) / np.maximum(lengths, 1), self._taps(level)
-        term_floors, document_floors, mass = self._background(terms, window_words(level.spatial) * ratios)
-        query, offsets = self._query_parts(query, len(terms), taps, 1, mass), np.append(0, np.cumsum(lengths))
-        scores, centres = match(query, documents, offsets, taps, term_floors, document_floors, self._rule(level, 1))
-        return scores / mass, centres * ratios
-
-    def _taps(self, level: Level) -> np.ndarray:
-        return iterated_taps(level.steps) if level.steps else gaussian_taps(level.spatial, self._longest)
-
-    def _rule(self, level: Level, step: int) -> Rule:
-        settings = self._settings
-        lead = 0.0 if math.isinf(level.spatial) else float(settings.lead)
-        return Rule(settings.matching == 'sum', settings.divergence == 'js', step, lead)
-
-    def _query_parts(self, query: Code, num_terms: int, taps: np.ndarray, step: int, mass: float) -> Code:
-        parts = smooth(query, 0, self.query_length, taps, step, np.full(num_terms, -1))
-        parts.values[:] *= mass * (len(parts.indptr) - 1) / parts.values.sum()
-        return parts
-
-    def _node_weights(self, weights: np.ndarray) -> np.ndarray:
-        """The weight of each query term's node in Eq. 7."""
-        corpus, terms, kind = self._corpus, self._terms, self._settings.term_weights
-        if kind is None:
-            return weights
-        return corpus.idf[terms] * (weights if kind == 'idf' else importance(corpus, terms, weights))
-
-    def _background(self, terms: np.ndarray, window: float | np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The floors of the terms and of the documents, and the mass of a column together with its background."""
-        corpus, kind, smoothing = self._corpus, self._settings.background, self._settings.smoothing
-        if kind == 'pivoted':
-            seen = np.minimum(np.maximum(self._lengths, 1), window)
-            usual = np.minimum(corpus.num_tokens / corpus.num_documents, window)
-            return np.full(len(terms), float(smoothing)), (1 - B) / seen + B / usual, 1.0
-        uniform = np.full(len(terms), 1 / corpus.num_terms)
-        shares = uniform if kind == 'uniform' else corpus.collection_frequency[terms] / corpus.num_tokens
-        return smoothing * shares, np.ones(len(self._lengths)), 1 + smoothing
-
-    def _smoothed_across_terms(self, level: Level, view: _View) -> _Codes:
-        view = view if self._documents.long_documents else 'tokens'  # they are all the same then
-        kind, scale, steps = self._settings.semantic, level.semantic, level.steps
-        if kind != 'gaussian':
-            scale, steps = math.inf if kind == 'neighbours' and scale > 0 else 0.0, ()
-        if (scale, steps, view) not in self._codes:
-            terms, query, own = self._terms, self._query, 1.0
-            sources = Code(np.zeros(len(terms) + 1, np.int64), np.empty(0, np.int64), np.empty(0))
-            if kind == 'gaussian' and scale > 0:
-                spread = query.matrix(len(terms)) @ self._smoothers.spread(scale, steps)[terms]
-                terms, own = np.unique(spread.indices), 0.0
-                query, sources = Code.of(spread[:, terms]), rows_of(self._smoothers.gathered(scale, steps), terms)
-            elif scale > 0 and self._settings.neighbour_weight > 0:
-                sources = rows_of(self._smoothers.means(), terms)
-                sources.values[:] *= self._settings.neighbour_weight
-            documents = mark(*self._words(view), terms.astype(np.int64), own, sources, self._corpus.scratch())
-            self._codes[scale, steps, view] = _Codes(terms, query, documents)
-        return self._codes[scale, steps, view]
-
-
-def default_level_scorer(query: Query, candidates: Candidates) -> LevelScorer:
-    """What scores one query's documents at any level, as ``LaP`` does by default."""
-    corpus = candidates.corpus
-    smoothers = TermSmoothers(corpus, None, DEFAULT_NEIGHBOURS)
-    return LevelScorer(corpus, smoothers, Settings(), (query.in_order(corpus), *query.known()), candidates)
+@functools.lru_cache(maxsize=_CACHE_SIZE)
+def _cached_grid(level: Level, longest: int, lead: float) -> Grid:
+    step = int(min(max(level.spatial, 1), longest))
+    return Grid.of(_taps(level.spatial, longest, level.steps), step, lead)

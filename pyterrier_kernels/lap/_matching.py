@@ -10,77 +10,88 @@ from typing import NamedTuple
 import numpy as np
 
 from pyterrier_kernels._utils.compiling import compiled, compiled_with_callers
-from pyterrier_kernels.lap._smoothing import Code, smooth
+from pyterrier_kernels.lap._smoothing import Code, smooth_positions
 
 LEAD_WORDS = 10.0  # about a title's length: the bonus for an early match falls by a factor of e over this many words
 LEAD_REACH = int(40 * LEAD_WORDS)  # further in, that bonus is lost in rounding
 
 
+class Background(NamedTuple):
+    """What every cell is raised by: the product of its term's floor and its document's."""
+
+    term_floors: np.ndarray
+    document_floors: np.ndarray
+
+
 class Rule(NamedTuple):
     """How columns are compared, and how the comparisons are pooled."""
 
+    jensen_shannon: bool  # or else Kullback-Leibler
     by_mean: bool  # over the windows, or else by the best
-    jensen_shannon: bool
-    step: int  # words from one column to the next
     lead: float  # a match at the very start counts 1 + lead times
 
 
 @compiled()
-def match(
-    query: Code,
-    documents: Code,
-    offsets: np.ndarray,
-    taps: np.ndarray,
-    term_floors: np.ndarray,
-    document_floors: np.ndarray,
-    rule: Rule,
+def match_in_windows(
+    query: Code, documents: Code, offsets: np.ndarray, taps: np.ndarray, background: Background, rule: Rule
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each document's score, and the position at the centre of its best match.
 
-    ``query`` is smoothed already, and ``documents`` only across terms. The background of a term in a document is the
-    product of their floors. Windows need every document that has a word to be at least as long as the query.
+    ``query`` is smoothed already, and ``documents`` only across terms. Every document that has a word must be at
+    least as long as the query.
     """
-    scores, centres = np.zeros(len(offsets) - 1), np.zeros(len(offsets) - 1)
+    term_floors, document_floors = background
+    scores = np.zeros(len(offsets) - 1)
+    centres = np.zeros(len(offsets) - 1)
     width = len(query.indptr) - 1
-    cell_of, column = np.full(len(term_floors), -1), np.zeros(len(term_floors))
+    cell_of = np.full(len(term_floors), -1)
+    column = np.zeros(len(term_floors))
 
     for document in range(len(scores)):
-        start, stop, floor = offsets[document], offsets[document + 1], document_floors[document]
+        start = offsets[document]
+        stop = offsets[document + 1]
         if documents.indptr[start] == documents.indptr[stop]:
             continue
-        code = smooth(documents, start, stop, taps, rule.step, cell_of)
-        length = len(code.indptr) - 1
-        windows = length - width + 1
-        totals = np.zeros(windows)
-        priors = np.ones(windows)
-        for early in range(min(windows, LEAD_REACH)):
-            priors[early] += rule.lead * math.exp(-early * rule.step / LEAD_WORDS)
-        for j in range(length):
-            for cell in range(code.indptr[j], code.indptr[j + 1]):
-                term, value = code.terms[cell], code.values[cell]
+        indptr, terms, values = smooth_positions(documents, start, stop, taps, 1, cell_of)
+        floor = document_floors[document]
+        num_windows = stop - start - width + 1
+        totals = np.zeros(num_windows)
+        priors = np.ones(num_windows)
+        for window in range(min(num_windows, LEAD_REACH)):
+            priors[window] += rule.lead * math.exp(-window / LEAD_WORDS)
+
+        # Each of the document's columns is laid out once, for all the windows that cover it.
+        for position in range(stop - start):
+            for cell in range(indptr[position], indptr[position + 1]):
+                term = terms[cell]
+                value = values[cell]
                 column[term] = value if rule.jensen_shannon else math.log1p(value / (floor * term_floors[term]))
-            for i in range(max(0, j - windows + 1), min(width, j + 1)):
-                totals[j - i] += priors[j - i] * _overlap(query, i, column, term_floors, floor, rule.jensen_shannon)
-            for cell in range(code.indptr[j], code.indptr[j + 1]):
-                column[code.terms[cell]] = 0.0
-        top = totals.argmax()
-        scores[document] = (totals.mean() if rule.by_mean else totals[top]) / width
-        centres[document] = top + (width - 1) / 2
+            for part in range(max(0, position - num_windows + 1), min(width, position + 1)):
+                overlap = _overlap(query, part, column, term_floors, floor, rule.jensen_shannon)
+                totals[position - part] += priors[position - part] * overlap
+            for cell in range(indptr[position], indptr[position + 1]):
+                column[terms[cell]] = 0.0
+
+        best = totals.argmax()
+        scores[document] = (totals.mean() if rule.by_mean else totals[best]) / width
+        centres[document] = best + (width - 1) / 2
     return scores, centres
 
 
 @compiled(inline='always')
 def _overlap(
-    query: Code, i: int, column: np.ndarray, term_floors: np.ndarray, floor: float, jensen_shannon: bool
+    query: Code, part: int, column: np.ndarray, term_floors: np.ndarray, floor: float, jensen_shannon: bool
 ) -> float:
+    """The match of one of the query's columns. The document's holds masses for Jensen-Shannon, or else log ratios."""
     total = 0.0
-    for entry in range(query.indptr[i], query.indptr[i + 1]):
-        term, value = query.terms[entry], query.values[entry]
+    for cell in range(query.indptr[part], query.indptr[part + 1]):
+        term = query.terms[cell]
+        mass = query.values[cell]
         if not jensen_shannon:
-            total += value * column[term]
+            total += mass * column[term]
         elif column[term] > 0:
             background = floor * term_floors[term]
-            total += shared_information(value, column[term] + background) - shared_information(value, background)
+            total += shared_information(mass, column[term] + background) - shared_information(mass, background)
     return total
 
 

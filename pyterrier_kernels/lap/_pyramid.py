@@ -12,12 +12,14 @@ from pyterrier_kernels._utils.checks import check_count, check_document_length
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import Analyser, KernelIndex
 from pyterrier_kernels.lap._graph import aligned_graph, graph_source, words_and_links
-from pyterrier_kernels.lap._levels import pyramid_levels
+from pyterrier_kernels.lap._levels import Level, pyramid_levels
 from pyterrier_kernels.lap._smoothing import binary_code, check_scales, gaussian_spread, interpolation, smooth_text
 
 
 class LanguagePyramid:
     """A text as sparse words-by-positions matrices, one for each scale. Each sums to one.
+
+    After Yang and Zha, "Language Pyramid and Multi-Scale Text Analysis", CIKM 2010.
 
     Args:
         text: the text.
@@ -36,13 +38,16 @@ class LanguagePyramid:
         scales: the σ of each level.
         gaussian: the levels.
 
-    >>> pyramid = LanguagePyramid('New York, New Jersey', scales=(0, math.inf), analyser=Analyser(stopwords=None))
-    >>> pyramid.words
-    ['new', 'york', 'jersey']
-    >>> pyramid.gaussian[0].toarray()
-    array([[0.25, 0.  , 0.25, 0.  ],
-           [0.  , 0.25, 0.  , 0.  ],
-           [0.  , 0.  , 0.  , 0.25]])
+    Example::
+
+        >>> analyser = Analyser(stopwords=None)
+        >>> pyramid = LanguagePyramid('New York, New Jersey', scales=(0, math.inf), analyser=analyser)
+        >>> pyramid.words
+        ['new', 'york', 'jersey']
+        >>> pyramid.gaussian[0].toarray()
+        array([[0.25, 0.  , 0.25, 0.  ],
+               [0.  , 0.25, 0.  , 0.  ],
+               [0.  , 0.  , 0.  , 0.25]])
     """
 
     def __init__(
@@ -62,33 +67,42 @@ class LanguagePyramid:
         check_count('neighbours', neighbours)
         check_document_length(len(text), text[:20])
         source = None if graph is None else graph_source(graph)
-        analyser = analyser or (source.corpus().analyser if isinstance(source, KernelIndex) else Analyser())
+        if analyser is None:
+            analyser = source.corpus().analyser if isinstance(source, KernelIndex) else Analyser()
 
-        known = [] if source is None or vocabulary is not None else words_and_links(source, neighbours)[0]
-        words = analyser.words(' '.join([text, *known] if vocabulary is None else vocabulary))
-        word_of: dict[str, str] = {}
-        for term, word in zip(analyser.stem(words), words, strict=True):
-            word_of.setdefault(term, word)
+        if vocabulary is not None:
+            word_of = _word_of_each_term(analyser, vocabulary)
+        elif source is not None:
+            word_of = _word_of_each_term(analyser, [text, *words_and_links(source, neighbours)[0]])
+        else:
+            word_of = _word_of_each_term(analyser, [text])
         row_of = {term: row for row, term in enumerate(word_of)}
-        kept = [pair for pair in zip(analyser.words(text), analyser.terms(text), strict=True) if pair[1] in row_of]
-        if not kept:
+
+        tokens = []
+        token_rows = []
+        for word, term in zip(analyser.words(text), analyser.terms(text), strict=True):
+            if term in row_of:
+                tokens.append(word)
+                token_rows.append(row_of[term])
+        if not tokens:
             raise InputError(f'No word of {text[:40]!r} is in the vocabulary. Give a text with more than stop words.')
 
-        code = binary_code(np.array([row_of[term] for _, term in kept]), len(row_of))
+        code = binary_code(np.array(token_rows), len(row_of))
         if length is not None:
-            code = interpolation(np.array([len(kept)]), np.array([length])) @ code
+            code = interpolation(np.array([len(tokens)]), np.array([length])) @ code
         links = None if source is None else aligned_graph(source, analyser, list(row_of), neighbours)
-        levels = []
-        for _, spatial, semantic, steps in pyramid_levels(scales, iterated)[1:]:
-            spread = code if links is None else code @ gaussian_spread(links, semantic, steps)
-            levels.append(sparse.csr_array(smooth_text(spread, spatial, steps).T) / code.shape[0])
-        rows = np.flatnonzero(sum(level.sum(axis=1) for level in levels) + (vocabulary is not None))
+        _, *levels = pyramid_levels(scales, iterated)  # all but the bag of words
+        images = [_image(code, links, level) for level in levels]
 
-        names = list(word_of.values())
-        self.words = [names[row] for row in rows]
-        self.tokens = [word for word, _ in kept]
+        if vocabulary is None:  # leave out the graph's words that the text does not reach
+            rows = np.flatnonzero(sum(image.sum(axis=1) for image in images))
+        else:
+            rows = np.arange(len(row_of))
+        words = list(word_of.values())
+        self.words = [words[row] for row in rows]
+        self.tokens = tokens
         self.scales = tuple(scales)
-        self.gaussian: list[sparse.csr_array] = [level[rows] for level in levels]
+        self.gaussian: list[sparse.csr_array] = [image[rows] for image in images]
 
     @property
     def laplacian(self) -> list[sparse.csr_array]:
@@ -97,3 +111,19 @@ class LanguagePyramid:
 
     def __repr__(self) -> str:
         return f'LanguagePyramid(<{len(self.words):,} words at {self.gaussian[0].shape[1]:,} positions>, {self.scales})'
+
+
+def _word_of_each_term(analyser: Analyser, texts: Iterable[str]) -> dict[str, str]:
+    """The terms of some texts in order, each with the first word that has it as its stem."""
+    words = analyser.words(' '.join(texts))
+    word_of: dict[str, str] = {}
+    for term, word in zip(analyser.stem(words), words, strict=True):
+        word_of.setdefault(term, word)
+    return word_of
+
+
+def _image(code: sparse.csr_array, links: sparse.csr_array | None, level: Level) -> sparse.csr_array:
+    """A code smoothed on both axes, as a terms-by-positions matrix that sums to one."""
+    if links is not None:
+        code = code @ gaussian_spread(links, level.semantic, level.steps)
+    return sparse.csr_array(smooth_text(code, level.spatial, level.steps).T) / code.shape[0]

@@ -264,8 +264,7 @@ class LaP(Reranker, pt.Estimator):
         settings = Settings(
             **{field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)} | changes
         )
-        words = (query.in_order(corpus), *query.known())
-        return LevelScorer(corpus, TermSmoothers(corpus, self.graph, self.neighbours), settings, words, candidates)
+        return LevelScorer(query, candidates, settings, TermSmoothers(corpus, self.graph, self.neighbours))
 
     def _passages(self, query: ParsedQuery, candidates: Candidates) -> list[str]:
         if not candidates.corpus.has_text:

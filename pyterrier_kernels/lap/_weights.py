@@ -18,12 +18,16 @@ def margin_weights(margins: np.ndarray) -> np.ndarray:
     (array([0.6, 0. , 0.8]), array([0., 1.]))
     """
     positive = np.maximum(margins, 0)
-    return positive / np.linalg.norm(positive) if positive.any() else np.eye(len(margins))[margins.argmax()]
+    if positive.any():
+        return positive / np.linalg.norm(positive)
+    return np.eye(len(margins))[margins.argmax()]
 
 
 def pair_margins(scores: np.ndarray, relevant: np.ndarray) -> np.ndarray:
     """For each column of ``scores``, the sum of its differences over all pairs of a relevant and another document."""
-    return (~relevant).sum() * scores[relevant].sum(axis=0) - relevant.sum() * scores[~relevant].sum(axis=0)
+    relevant_scores = scores[relevant]
+    other_scores = scores[~relevant]
+    return len(other_scores) * relevant_scores.sum(axis=0) - len(relevant_scores) * other_scores.sum(axis=0)
 
 
 def weights_in_order(weights: Any, names: Sequence[str]) -> np.ndarray:

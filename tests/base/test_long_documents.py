@@ -8,7 +8,7 @@ import pytest
 import pyterrier_kernels as ptk
 from pyterrier_kernels.base import _candidates as module
 from pyterrier_kernels.base._candidates import LONG_DOCUMENT, Candidates
-from pyterrier_kernels.lap._points import excerpts
+from pyterrier_kernels.lap._excerpts import excerpts
 
 
 def filler(random, length):
