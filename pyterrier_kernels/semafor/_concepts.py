@@ -1,6 +1,6 @@
-"""Matching a query's concepts to the trees of documents' forests.
+"""The default comparison: how often the trees of a document's forest mention each concept of a query, or of a text.
 
-The default comparison, for one query: its concepts against its documents' forests.
+A concept is one of the query's words. It reaches a document through that word itself, or through a related one.
 """
 
 from typing import NamedTuple
@@ -14,10 +14,12 @@ from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.base._short_documents import saturated
 from pyterrier_kernels.base._smoothing import Vectors, corpus_weights, term_weights, unit_diagonal
+from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._tokens import gather_ranges
 from pyterrier_kernels.semafor._forests import Forest, Forests, candidate_forests, gather_along_trees
+from pyterrier_kernels.semafor._paths import strongest_entries
 from pyterrier_kernels.semafor._relatedness import Term
-from pyterrier_kernels.semafor._relatedness_graph import RelatednessGraph, strongest_entries
+from pyterrier_kernels.semafor._relatedness_graph import RelatednessGraph
 
 _COUNTED = 0.5  # how much of a match of words the first stage is taken to have counted
 _IDF_POWER = 0.75  # between two whole texts
@@ -40,12 +42,12 @@ class Mentions(NamedTuple):
     nodes: np.ndarray  # the node at which the concept joins that tree, or -1
 
 
-def share(relatedness: np.ndarray, own_frequency: np.ndarray, other_frequency: np.ndarray) -> np.ndarray:
+def mention_share(relatedness: np.ndarray, own_frequency: np.ndarray, other_frequency: np.ndarray) -> np.ndarray:
     """How far a use of another term mentions one's own. A commoner term has other things to mean, so it counts less."""
     return relatedness * np.sqrt(np.minimum(1, own_frequency / other_frequency))
 
 
-def masses(forests: Forests, document_frequency: np.ndarray, related_weight: float) -> np.ndarray:
+def node_masses(forests: Forests, document_frequency: np.ndarray, related_weight: float) -> np.ndarray:
     """For each node, its own count and what reaches it from the rest of its tree."""
     up, down = _edge_shares(forests.terms, forests.steps, forests.strengths, document_frequency, float(related_weight))
     return gather_along_trees(forests.steps, forests.counts.astype(float), up, down)
@@ -55,15 +57,21 @@ def masses(forests: Forests, document_frequency: np.ndarray, related_weight: flo
 def _edge_shares(
     terms: np.ndarray, steps: np.ndarray, strengths: np.ndarray, frequency: np.ndarray, weight: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """:func:`share` from each node to its parent, and back. Most nodes are roots, and have neither."""
-    up, down = np.zeros(len(terms)), np.zeros(len(terms))
+    """:func:`mention_share` from each node to its parent, and back. Most nodes are roots, and have neither."""
+    up = np.zeros(len(terms))
+    down = np.zeros(len(terms))
     for node in np.flatnonzero(steps):
-        own, parent, edge = frequency[terms[node]], frequency[terms[node - steps[node]]], weight * strengths[node]
-        up[node], down[node] = edge * np.sqrt(min(1, parent / own)), edge * np.sqrt(min(1, own / parent))
+        own_frequency = frequency[terms[node]]
+        parent_frequency = frequency[terms[node - steps[node]]]
+        relatedness = weight * strengths[node]
+        up[node] = relatedness * np.sqrt(min(1, parent_frequency / own_frequency))
+        down[node] = relatedness * np.sqrt(min(1, own_frequency / parent_frequency))
     return up, down
 
 
-def find_mentions(forests: Forests, mass: np.ndarray, anchors: Anchors, own_terms: np.ndarray, size: int) -> Mentions:
+def find_mentions(
+    forests: Forests, mass: np.ndarray, anchors: Anchors, own_terms: np.ndarray, num_terms: int
+) -> Mentions:
     """Join each concept to the node of each forest that gives it the most: the inner step of a Hausdorff distance.
 
     Args:
@@ -71,79 +79,49 @@ def find_mentions(forests: Forests, mass: np.ndarray, anchors: Anchors, own_term
         mass: the mass of each node.
         anchors: the terms related to the concepts.
         own_terms: each concept's term id, or -1.
-        size: the number of terms in the index.
+        num_terms: the number of terms in the index.
     """
     order = np.argsort(anchors.terms, kind='stable')
-    terms = anchors.terms[order].astype(np.int32)
-    first = np.zeros(size, np.int32)  # 1 + the position of a term's first anchor
-    distinct, positions = np.unique(terms, return_index=True)
-    first[distinct] = positions + 1
-    concepts, shares = anchors.concepts[order].astype(np.int32), anchors.shares[order]
-    nodes = (forests.offsets, forests.terms, forests.counts, mass)
-    return Mentions(*_nearest(*nodes, first, terms, concepts, shares, own_terms.astype(np.int32)))
+    by_term = Anchors(
+        anchors.concepts[order].astype(np.int32), anchors.terms[order].astype(np.int32), anchors.shares[order]
+    )
+    distinct_terms, first_anchors = np.unique(by_term.terms, return_index=True)
+    first_anchor_of = np.zeros(num_terms, np.int32)  # counted from 1, so that 0 is for a term with none
+    first_anchor_of[distinct_terms] = first_anchors + 1
+
+    shape = (forests.size, len(own_terms))
+    mentions = Mentions(exact=np.zeros(shape), total=np.zeros(shape), nodes=np.full(shape, -1))
+    _join_nearest(forests, mass, by_term, first_anchor_of, own_terms.astype(np.int32), mentions)
+    return mentions
 
 
 @compiled()
-def _nearest(
-    offsets: np.ndarray,
-    node_terms: np.ndarray,
-    counts: np.ndarray,
+def _join_nearest(
+    forests: Forests,
     mass: np.ndarray,
-    first: np.ndarray,
-    terms: np.ndarray,
-    concepts: np.ndarray,
-    shares: np.ndarray,
+    anchors: Anchors,
+    first_anchor_of: np.ndarray,
     own_terms: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    shape = (len(offsets) - 1, len(own_terms))
-    exact, total, nodes_after = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64)
-    for document in range(shape[0]):
-        for node in range(offsets[document], offsets[document + 1]):
-            anchor = first[node_terms[node]] - 1
-            while 0 <= anchor < len(terms) and terms[anchor] == node_terms[node]:
-                concept = concepts[anchor]
-                if own_terms[concept] == node_terms[node]:
-                    exact[document, concept] = counts[node]
-                if shares[anchor] * mass[node] > total[document, concept]:
-                    total[document, concept] = shares[anchor] * mass[node]
-                    nodes_after[document, concept] = node + 1
+    mentions: Mentions,
+) -> None:
+    for document in range(len(forests.offsets) - 1):
+        for node in range(forests.offsets[document], forests.offsets[document + 1]):
+            term = forests.terms[node]
+            anchor = first_anchor_of[term] - 1
+            while 0 <= anchor < len(anchors.terms) and anchors.terms[anchor] == term:
+                concept = anchors.concepts[anchor]
+                if own_terms[concept] == term:
+                    mentions.exact[document, concept] = forests.counts[node]
+                total = anchors.shares[anchor] * mass[node]
+                if total > mentions.total[document, concept]:
+                    mentions.total[document, concept] = total
+                    mentions.nodes[document, concept] = node
                 anchor += 1
-    return exact, total, nodes_after - 1
 
 
 def topicalities(uses: np.ndarray, documents: np.ndarray) -> np.ndarray:
     """For each concept, its mean count in the documents that have it. A subject is repeated, and an aside is not."""
     return (uses + 1) / (documents + 1)
-
-
-def match_gain(by_concepts: np.ndarray, by_words: np.ndarray) -> np.ndarray:
-    """What a match of concepts says beyond a match of words, which the first stage has counted already."""
-    return standardise(by_concepts) - _COUNTED * standardise(by_words)
-
-
-def mutual_mentions(forests: Forests, graph: sparse.csr_array, related_weight: float, topicality: float) -> np.ndarray:
-    """How far each two documents mention each other's concepts, as cosines.
-
-    Each document in turn is the query: every one of its concepts joins the nearest tree of the other document. This is
-    the modified Hausdorff measure, with a weighted sum over concepts where the paper's takes the worst case.
-    """
-    shape = (forests.size, graph.shape[0])
-    frequency = np.bincount(forests.terms, minlength=shape[1])
-    uses = np.bincount(forests.terms, forests.counts, shape[1])
-    idf = np.log1p((forests.size - frequency + 0.5) / (frequency + 0.5))
-    weights = term_weights(idf**_IDF_POWER, frequency + _UNSEEN) * topicalities(uses, frequency) ** topicality
-
-    mass, documents = masses(forests, frequency, related_weight), forests.documents()
-    edges, offsets = gather_ranges(graph.indptr, forests.terms)
-    nodes, related = np.repeat(np.arange(len(mass)), np.diff(offsets)), graph.indices[edges]
-    shares = share(related_weight * graph.data[edges], frequency[related], frequency[forests.terms[nodes]])
-    cells = ([documents, documents[nodes]], [forests.terms, related], [mass, shares * mass[nodes]])
-    rows, columns, values = (np.concatenate(parts) for parts in cells)
-    mentioned = strongest_entries(rows, columns, values, shape)
-    mentioned.data = damp(mentioned.data) * weights[mentioned.indices]
-    own = sparse.csr_array((damp(mass) * weights[forests.terms], forests.terms, forests.offsets), shape=shape)
-    directed = (own @ mentioned.T).toarray()
-    return np.minimum(unit_diagonal((directed + directed.T) / 2), 1)
 
 
 def damp(mentions: np.ndarray) -> np.ndarray:
@@ -166,57 +144,105 @@ class ConceptMatch:
         topicality: float,
         use_forests: bool,
     ):
-        self.query, self.corpus = query, candidates.corpus
-        corpus, frequency = self.corpus, self.corpus.document_frequency
-        self.forests = forests = candidate_forests(candidates, graph)
-        self.mass = masses(forests, frequency, related_weight if use_forests else 0.0)
-        anchors, idf = self._anchors(graph, related_weight)
-        self.mentions = find_mentions(forests, self.mass, anchors, query.ids, corpus.num_terms)
-        self._plain_weights = query.weights * idf
-        exact = self.mentions.exact
-        repeats = topicalities(exact.sum(axis=0), np.count_nonzero(exact, axis=0))
-        weights = (query.emphasised(corpus) if topicality else query.weights) * idf * repeats**topicality
+        corpus = candidates.corpus
+        self._query = query
         self._candidates = candidates
-        self.contributions = saturated(candidates, self.mentions.total) * weights
+        self._forests = candidate_forests(candidates, graph)
+        self._mass = node_masses(self._forests, corpus.document_frequency, related_weight if use_forests else 0.0)
+        anchors, self._idf = _query_anchors(corpus, query, graph, related_weight)
+        self._mentions = find_mentions(self._forests, self._mass, anchors, query.ids, corpus.num_terms)
 
-    def _anchors(self, graph: RelatednessGraph, related_weight: float) -> tuple[Anchors, np.ndarray]:
-        """The terms that stand for each concept, and the concept's inverse document frequency."""
-        ids, frequency = self.query.ids, self.corpus.document_frequency
-        known = np.flatnonzero(ids >= 0)
-        idf = np.zeros(len(ids))
-        idf[known] = self.corpus.idf[ids[known]]
-        edges, offsets = gather_ranges(graph.matrix.indptr, ids[known])
-        owners, related = np.repeat(known, np.diff(offsets)), graph.matrix.indices[edges]
-        shares = share(graph.matrix.data[edges], frequency[ids[owners]], frequency[related])
-        parts = [(known, ids[known], np.ones(len(known))), (owners, related, related_weight * shares)]
-        for concept in np.flatnonzero(ids < 0):
-            related, values = graph.relatives(self.query.words[concept])
-            if len(related):  # the word is taken to be as common as its nearest relative
-                nearest = related[values.argmax()]
-                idf[concept] = self.corpus.idf[nearest]
-                shares = share(values, frequency[nearest], frequency[related])
-                parts.append((np.full(len(related), concept), related, related_weight * shares))
-        return Anchors(*map(np.concatenate, zip(*parts, strict=True))), idf
+        exact = self._mentions.exact
+        repeats = topicalities(exact.sum(axis=0), np.count_nonzero(exact, axis=0))
+        query_weights = query.emphasised(corpus) if topicality else query.weights
+        weights = query_weights * self._idf * repeats**topicality
+        self._contributions = saturated(candidates, self._mentions.total) * weights
+
+    def scores(self) -> np.ndarray:
+        """Each document's match."""
+        return self._contributions.sum(axis=1)
 
     def gain(self) -> np.ndarray:
         """For each document, what its match says beyond the query's plain words, in standard deviations."""
-        by_words = saturated(self._candidates, self.mentions.exact) * self._plain_weights
-        return match_gain(self.contributions.sum(axis=1), by_words.sum(axis=1))
+        by_words = saturated(self._candidates, self._mentions.exact) * (self._query.weights * self._idf)
+        return standardise(self.scores()) - _COUNTED * standardise(by_words.sum(axis=1))
 
     def vectors(self) -> Vectors:
         """The documents as rows over the index's terms, each term weighed by its mass in its tree."""
-        terms, corpus = self.forests.terms, self.corpus
-        values = damp(self.mass) * corpus_weights(corpus)[terms]
-        return Vectors(self.forests.offsets, terms, values, corpus.num_terms)
+        corpus = self._candidates.corpus
+        values = damp(self._mass) * corpus_weights(corpus)[self._forests.terms]
+        return Vectors(self._forests.offsets, self._forests.terms, values, corpus.num_terms)
 
     def describe(self, row: int) -> list[tuple[str, str, list[str], float, float]]:
         """For each concept in a document: its word, the word it joins, that tree, its mentions and contribution."""
-        forest = Forest.at(self.forests, row, lambda term: Term(self.corpus.words[term]))
+        words = self._candidates.corpus.words
+        forest = Forest.at(self._forests, row, lambda term: Term(words[term]))
         tree_of = [tree for tree in forest.trees() for _ in tree.terms]
-        rows = []
-        for concept in np.flatnonzero(self.mentions.nodes[row] >= 0):
-            node = self.mentions.nodes[row, concept] - self.forests.offsets[row]
+        descriptions = []
+        for concept in np.flatnonzero(self._mentions.nodes[row] >= 0):
+            node = self._mentions.nodes[row, concept] - self._forests.offsets[row]
             tree = [term.word for term in tree_of[node].terms]
-            figures = self.mentions.total[row, concept], self.contributions[row, concept]
-            rows.append((self.query.words[concept], forest.terms[node].word, tree, *figures))
-        return rows
+            mentions = self._mentions.total[row, concept]
+            contribution = self._contributions[row, concept]
+            descriptions.append((self._query.words[concept], forest.terms[node].word, tree, mentions, contribution))
+        return descriptions
+
+
+def _query_anchors(
+    corpus: Corpus, query: Query, graph: RelatednessGraph, related_weight: float
+) -> tuple[Anchors, np.ndarray]:
+    """The terms that stand for each concept, and the concept's inverse document frequency."""
+    frequency = corpus.document_frequency
+    known = np.flatnonzero(query.ids >= 0)
+    known_terms = query.ids[known]
+    idf = np.zeros(len(query.ids))
+    idf[known] = corpus.idf[known_terms]
+    groups = [Anchors(known, known_terms, np.ones(len(known)))]
+
+    edges, offsets = gather_ranges(graph.matrix.indptr, known_terms)
+    concepts = np.repeat(known, np.diff(offsets))
+    related = graph.matrix.indices[edges]
+    shares = mention_share(graph.matrix.data[edges], frequency[query.ids[concepts]], frequency[related])
+    groups.append(Anchors(concepts, related, related_weight * shares))
+
+    for concept in np.flatnonzero(query.ids < 0):
+        related, relatedness = graph.relatives(query.words[concept])
+        if len(related):  # the word is taken to be as common as its nearest relative
+            nearest = related[relatedness.argmax()]
+            idf[concept] = corpus.idf[nearest]
+            shares = mention_share(relatedness, frequency[nearest], frequency[related])
+            groups.append(Anchors(np.full(len(related), concept), related, related_weight * shares))
+    return Anchors(*map(np.concatenate, zip(*groups, strict=True))), idf
+
+
+def mutual_mentions(forests: Forests, graph: sparse.csr_array, related_weight: float, topicality: float) -> np.ndarray:
+    """How far each two documents mention each other's concepts, as cosines.
+
+    Each document in turn is the query: every one of its concepts joins the nearest tree of the other document. This is
+    the modified Hausdorff measure, with a weighted sum over concepts where the paper's takes the worst case.
+    """
+    shape = (forests.size, graph.shape[0])
+    frequency = np.bincount(forests.terms, minlength=shape[1])
+    uses = np.bincount(forests.terms, forests.counts, shape[1])
+    idf = np.log1p((forests.size - frequency + 0.5) / (frequency + 0.5))
+    weights = term_weights(idf**_IDF_POWER, frequency + _UNSEEN) * topicalities(uses, frequency) ** topicality
+
+    mass = node_masses(forests, frequency, related_weight)
+    own = sparse.csr_array((damp(mass) * weights[forests.terms], forests.terms, forests.offsets), shape=shape)
+
+    # A node mentions its own term, and those that are related to it.
+    edges, offsets = gather_ranges(graph.indptr, forests.terms)
+    nodes = np.repeat(np.arange(len(mass)), np.diff(offsets))
+    related = graph.indices[edges]
+    shares = mention_share(related_weight * graph.data[edges], frequency[related], frequency[forests.terms[nodes]])
+    documents = forests.documents()
+    mentioned = strongest_entries(
+        rows=np.concatenate([documents, documents[nodes]]),
+        columns=np.concatenate([forests.terms, related]),
+        values=np.concatenate([mass, shares * mass[nodes]]),
+        shape=shape,
+    )
+    mentioned.data = damp(mentioned.data) * weights[mentioned.indices]
+
+    directed = (own @ mentioned.T).toarray()
+    return np.minimum(unit_diagonal((directed + directed.T) / 2), 1)

@@ -1,9 +1,4 @@
-"""Semantic spanning forests (Algorithm 1), for many documents at once.
-
-One text's forest, with its terms spelt out.
-
-Forests over an index's own terms: grown when first asked for and kept, or built ahead and stored.
-"""
+"""Semantic spanning forests (Algorithm 1): growing them, showing one, and keeping those of an index."""
 
 import dataclasses
 import functools
@@ -25,8 +20,9 @@ from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._tokens import TokenStream, gather_ranges
+from pyterrier_kernels.semafor._paths import Rows
 from pyterrier_kernels.semafor._relatedness import Relatedness, Term, relate
-from pyterrier_kernels.semafor._relatedness_graph import RelatednessGraph, csr_parts
+from pyterrier_kernels.semafor._relatedness_graph import RelatednessGraph
 
 #: The published form relates every two terms of a text, and decomposes each tree's Laplacian.
 MAX_DISTINCT_TERMS = 5_000
@@ -65,7 +61,7 @@ class Forests(NamedTuple):
     def take(self, documents: np.ndarray) -> 'Forests':
         """A copy of some of the forests."""
         nodes, offsets = gather_ranges(self.offsets, documents)
-        return Forests(offsets, *(array[nodes] for array in self[1:]))
+        return Forests(offsets, self.terms[nodes], self.counts[nodes], self.steps[nodes], self.strengths[nodes])
 
 
 def grow_forests(tokens: np.ndarray, offsets: np.ndarray, graph: sparse.csr_array) -> Forests:
@@ -81,37 +77,45 @@ def grow_forests(tokens: np.ndarray, offsets: np.ndarray, graph: sparse.csr_arra
     >>> forest.terms.tolist(), forest.counts.tolist(), forest.parents().tolist(), forest.strengths.tolist()
     ([3, 0, 1, 2], [1, 2, 1, 1], [0, 1, 1, 2], [0.0, 0.0, 0.5, 1.0])
     """
-    return Forests(*_prim(np.array(tokens, np.int32), np.array(offsets, np.int64), *csr_parts(graph)))
+    return Forests(*_prim(np.array(tokens, np.int32), np.array(offsets, np.int64), Rows.of(graph)))
 
 
 @compiled()
 def _prim(
-    tokens: np.ndarray, offsets: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, values: np.ndarray
+    tokens: np.ndarray, offsets: np.ndarray, graph: Rows
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    terms, counts = np.empty(len(tokens), np.int32), np.empty(len(tokens), np.int32)
-    steps, strengths = np.empty(len(tokens), np.int32), np.empty(len(tokens), np.float32)
+    """Prim's algorithm. A tree starts at each word that no earlier tree has taken."""
     node_offsets = np.zeros(len(offsets), np.int64)
-    unplaced = np.zeros(len(starts) - 1, np.int32)  # a term's count in this document, until it joins a tree
-    size = 0
-    frontier = [(0.0, 0, np.int32(0))][:0]  # minus the relatedness, the parent, the term
+    terms = np.empty(len(tokens), np.int32)
+    counts = np.empty(len(tokens), np.int32)
+    steps = np.empty(len(tokens), np.int32)
+    strengths = np.empty(len(tokens), np.float32)
+
+    unplaced = np.zeros(len(graph.offsets) - 1, np.int32)  # a term's count in this document, until it joins a tree
+    frontier = [(0.0, 0, np.int32(0))][:0]  # an empty heap of: minus the relatedness, the parent, the term
+    node = 0
     for document in range(len(offsets) - 1):
         for position in range(offsets[document], offsets[document + 1]):
             unplaced[tokens[position]] += 1
         for position in range(offsets[document], offsets[document + 1]):
             if unplaced[tokens[position]]:
-                frontier.append((0.0, size, tokens[position]))
+                frontier.append((0.0, node, tokens[position]))
             while frontier:
                 key, parent, term = heapq.heappop(frontier)
-                if unplaced[term]:
-                    terms[size], counts[size] = term, unplaced[term]
-                    steps[size], strengths[size] = size - parent, abs(key)
-                    unplaced[term] = 0
-                    for edge in range(starts[term], starts[term + 1]):
-                        if unplaced[neighbours[edge]] and values[edge] > 0:
-                            heapq.heappush(frontier, (-values[edge], size, neighbours[edge]))
-                    size += 1
-        node_offsets[document + 1] = size
-    return node_offsets, terms[:size], counts[:size], steps[:size], strengths[:size]
+                if not unplaced[term]:
+                    continue
+                terms[node] = term
+                counts[node] = unplaced[term]
+                steps[node] = node - parent
+                strengths[node] = abs(key)
+                unplaced[term] = 0
+                for edge in range(graph.offsets[term], graph.offsets[term + 1]):
+                    neighbour = graph.columns[edge]
+                    if unplaced[neighbour] and graph.values[edge] > 0:
+                        heapq.heappush(frontier, (-graph.values[edge], node, neighbour))
+                node += 1
+        node_offsets[document + 1] = node
+    return node_offsets, terms[:node], counts[:node], steps[:node], strengths[:node]
 
 
 @compiled()
@@ -137,11 +141,19 @@ def gather_along_trees(steps: np.ndarray, amounts: np.ndarray, up: np.ndarray, d
 class Forest:
     """A text's semantic spanning forest. Each tree is one of its topics.
 
+    This is Algorithm 1 of Tsatsaronis, Varlamis and Nørvåg, "SemaFor: Semantic Document Indexing using Semantic
+    Forests", CIKM 2012.
+
     Attributes:
         terms: the nodes. Those of a tree lie together, each after its parent.
         counts: how often the text has each term.
         parents: the position of each node's parent. A root is its own.
         strengths: each node's relatedness to its parent, or 0 at a root.
+
+    Example::
+
+        forest = semantic_forest('The car passed an automobile and a truck.')
+        forest.edges()
     """
 
     terms: list[Term]
@@ -152,8 +164,8 @@ class Forest:
     @classmethod
     def at(cls, forests: Forests, document: int, name: Callable[[int], Term]) -> 'Forest':
         """One of many forests, given the term of each term id."""
-        one = forests.take(np.array([document]))
-        return cls([name(term) for term in one.terms.tolist()], one.counts, one.parents(), one.strengths)
+        forest = forests.take(np.array([document]))
+        return cls([name(term) for term in forest.terms.tolist()], forest.counts, forest.parents(), forest.strengths)
 
     @classmethod
     def of(cls, terms: Iterable[Term], measure: Relatedness | None) -> 'Forest':
@@ -165,15 +177,20 @@ class Forest:
                 f'{MAX_DISTINCT_TERMS:,}. Split it into passages, or use the default SemaFor.'
             )
         distinct = sorted(counts)
-        graph = sparse.csr_array((len(counts),) * 2) if measure is None else relate(measure, distinct, distinct)
+        graph = sparse.csr_array((len(counts), len(counts))) if measure is None else relate(measure, distinct, distinct)
         tokens = np.repeat(np.arange(len(distinct)), [counts[term] for term in distinct])
-        return cls.at(grow_forests(tokens, np.array([0, len(tokens)]), graph.maximum(graph.T)), 0, distinct.__getitem__)
+        forests = grow_forests(tokens, np.array([0, len(tokens)]), graph.maximum(graph.T))
+        return cls.at(forests, 0, distinct.__getitem__)
 
     def trees(self) -> list['Forest']:
         """Each tree as a forest of its own, lone terms included."""
-        bounds = [*np.flatnonzero(self.parents == np.arange(len(self.terms))).tolist(), len(self.terms)]
-        spans = (slice(*span) for span in itertools.pairwise(bounds))
-        return [Forest(self.terms[s], self.counts[s], self.parents[s] - s.start, self.strengths[s]) for s in spans]
+        roots = np.flatnonzero(self.parents == np.arange(len(self.terms))).tolist()
+        trees = []
+        for root, stop in itertools.pairwise([*roots, len(self.terms)]):
+            nodes = slice(root, stop)
+            parents = self.parents[nodes] - root
+            trees.append(Forest(self.terms[nodes], self.counts[nodes], parents, self.strengths[nodes]))
+        return trees
 
     def edges(self) -> pd.DataFrame:
         """A row for each edge: its ``tree``, its ``parent`` and ``child`` words, their ``relatedness``."""
@@ -189,13 +206,17 @@ class Forest:
         return f'<Forest of {len(self.terms)} terms and {np.count_nonzero(self.strengths)} edges>'
 
 
+# An index's forests are grown when first asked for and kept, or built ahead and stored.
+
+
 def write_forests(writer: ArrayWriter, shards: Iterable[Forests]) -> None:
     """Store forests that come in consecutive shards."""
     writer.write(offsets=np.zeros(1, np.int64))
-    size = 0
+    num_nodes = 0
     for shard in shards:
-        writer.write(**shard._replace(offsets=shard.offsets[1:] + size)._asdict())
-        size += len(shard.terms)
+        shifted = shard._replace(offsets=shard.offsets[1:] + num_nodes)
+        writer.write(**shifted._asdict())
+        num_nodes += len(shard.terms)
 
 
 def stored_forests(arrays: Arrays) -> Forests:
@@ -222,19 +243,22 @@ def _grow_shard(graph: sparse.csr_array, shard: TokenStream) -> Forests:
 def candidate_forests(candidates: Candidates, graph: RelatednessGraph) -> Forests:
     """The forests of a query's documents."""
     corpus = candidates.corpus
-    if not candidates.outside and (arrays := corpus.derived(_NAME, graph.key)) is not None:
+    arrays = None if candidates.outside else corpus.derived(_NAME, graph.key)
+    if arrays is not None:
         return stored_forests(arrays).take(candidates.docids)
 
     def grow(rows: list[int]) -> list[bytes]:
-        return _pack(grow_forests(*candidates.take(np.array(rows)).tokens, graph.matrix))
+        tokens, offsets = candidates.take(np.array(rows)).tokens
+        return _pack(grow_forests(tokens, offsets, graph.matrix))
 
-    kept: DocumentCache[bytes] = corpus.remember((_NAME, digest(graph.key)), lambda: DocumentCache(len))
-    return _unpack(kept.get([docid if docid >= 0 else None for docid in candidates.docids.tolist()], grow))
+    cache: DocumentCache[bytes] = corpus.remember((_NAME, digest(graph.key)), lambda: DocumentCache(len))
+    keys = [docid if docid >= 0 else None for docid in candidates.docids.tolist()]
+    return _unpack(cache.get(keys, grow))
 
 
 def _pack(forests: Forests) -> list[bytes]:
     """Each forest as bytes, which are far quicker to cut apart and to join than a hundred sets of arrays."""
-    packed = np.column_stack([array.view(np.int32) for array in forests[1:]]).tobytes()
+    packed = np.column_stack([forests.terms, forests.counts, forests.steps, forests.strengths.view(np.int32)]).tobytes()
     bounds = (forests.offsets * _NODE_BYTES).tolist()
     return [packed[start:stop] for start, stop in itertools.pairwise(bounds)]
 

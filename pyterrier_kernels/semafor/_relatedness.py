@@ -12,7 +12,13 @@ from pyterrier_kernels.errors import InputError
 
 
 class Term(NamedTuple):
-    """A lower-case word or phrase, with its part of speech: ``n``, ``v``, ``a``, ``r``, or empty if unknown."""
+    """A lower-case word or phrase, with its part of speech: ``n``, ``v``, ``a``, ``r``, or empty if unknown.
+
+    Example::
+
+        >>> Term('interest rate', 'n')
+        Term(word='interest rate', pos='n')
+    """
 
     word: str
     pos: str = ''
@@ -20,11 +26,23 @@ class Term(NamedTuple):
 
 @runtime_checkable
 class Relatedness(Protocol):
-    """A symmetric measure of how related two terms are, from 0 to 1. Any object with these three members will do."""
+    """A symmetric measure of how related two terms are, from 0 to 1. Any object with these three members will do.
+
+    Example::
+
+        >>> class SameInitial:
+        ...     fingerprint = 'same initial'
+        ...     def knows(self, term):
+        ...         return term.word.isalpha()
+        ...     def between(self, left, right):
+        ...         return [[0.5 if a.word[0] == b.word[0] else 0.0 for b in right] for a in left]
+        >>> word_relatedness(SameInitial(), [('car', 'cat'), ('car', 'tea')])
+        array([0.5, 0. ])
+    """
 
     @property
     def fingerprint(self) -> str:
-        """A name that changes whenever the values do. Stored forests are found by it."""
+        """A name that changes whenever the values do. Stored forests are values by it."""
 
     def knows(self, term: Term) -> bool:
         """Whether the measure has anything to say about ``term``."""
@@ -57,11 +75,12 @@ def known_indices(measure: Relatedness, terms: Sequence[Term]) -> np.ndarray:
 
 def relate(measure: Relatedness, left: Sequence[Term], right: Sequence[Term]) -> sparse.csr_array:
     """:meth:`Relatedness.between` for any terms, checked. An unknown term is related to nothing."""
-    rows, columns = known_indices(measure, left), known_indices(measure, right)
+    rows = known_indices(measure, left)
+    columns = known_indices(measure, right)
     if not len(rows) or not len(columns):
         return sparse.csr_array((len(left), len(right)))
-    found = checked_values(measure, [left[row] for row in rows], [right[column] for column in columns])
-    return sparse.csr_array((found.data, (rows[found.row], columns[found.col])), shape=(len(left), len(right)))
+    values = checked_values(measure, [left[row] for row in rows], [right[column] for column in columns])
+    return sparse.csr_array((values.data, (rows[values.row], columns[values.col])), shape=(len(left), len(right)))
 
 
 def checked_values(measure: Relatedness, left: Sequence[Term], right: Sequence[Term]) -> sparse.coo_array:
@@ -77,14 +96,26 @@ def checked_values(measure: Relatedness, left: Sequence[Term], right: Sequence[T
 
 def word_relatedness(measure: Relatedness, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
     """The relatedness of each pair of words or phrases, or NaN where ``measure`` lacks one of the two."""
-    terms = [(Term(first.lower()), Term(second.lower())) for first, second in pairs]
-    return np.array(
-        [relate(measure, [a], [b]).sum() if measure.knows(a) and measure.knows(b) else np.nan for a, b in terms]
-    )
+    values = []
+    for first_word, second_word in pairs:
+        first = Term(first_word.lower())
+        second = Term(second_word.lower())
+        both_known = measure.knows(first) and measure.knows(second)
+        values.append(relate(measure, [first], [second]).sum() if both_known else np.nan)
+    return np.array(values)
 
 
 class FallbackRelatedness:
-    """``preferred`` for two terms that it knows, and ``fallback`` for any other two, as in the paper's Algorithm 1."""
+    """``preferred`` for two terms that it knows, and ``fallback`` for any other two.
+
+    This is how Algorithm 1 of the SemaFor paper (Tsatsaronis, Varlamis and Nørvåg, CIKM 2012) joins WordNet and
+    Wikipedia.
+
+    Example::
+
+        measure = FallbackRelatedness(WordNetRelatedness(senses=1), WikipediaRelatedness('simplewiki.xml.bz2'))
+        bm25 >> ptk.SemaFor.paper(index, relatedness=measure)
+    """
 
     def __init__(self, preferred: Relatedness, fallback: Relatedness):
         check_relatedness(preferred)
@@ -103,9 +134,10 @@ class FallbackRelatedness:
 
     def between(self, left: Sequence[Term], right: Sequence[Term]) -> sparse.csr_array:
         """The relatedness of each of ``left`` to each of ``right``."""
-        rows, columns = (np.array([self.preferred.knows(term) for term in terms], bool) for terms in (left, right))
+        preferred_rows = np.array([self.preferred.knows(term) for term in left], bool)
+        preferred_columns = np.array([self.preferred.knows(term) for term in right], bool)
         rest = relate(self.fallback, left, right).tocoo()
-        rest.data[rows[rest.row] & columns[rest.col]] = 0
+        rest.data[preferred_rows[rest.row] & preferred_columns[rest.col]] = 0
         return relate(self.preferred, left, right) + rest.tocsr()
 
     def __repr__(self) -> str:
@@ -119,9 +151,11 @@ class EmbeddingRelatedness:
         vectors: the vector of each lower-case word or phrase.
         threshold: the cosine up to which two words count as unrelated.
 
-    >>> measure = EmbeddingRelatedness({'car': [1, 0], 'truck': [4, 3], 'tea': [0, 1]})
-    >>> word_relatedness(measure, [('car', 'truck'), ('car', 'tea'), ('car', 'unicorn')]).round(2)
-    array([0.6, 0. , nan])
+    Example::
+
+        >>> measure = EmbeddingRelatedness({'car': [1, 0], 'truck': [4, 3], 'tea': [0, 1]})
+        >>> word_relatedness(measure, [('car', 'truck'), ('car', 'tea'), ('car', 'unicorn')]).round(2)
+        array([0.6, 0. , nan])
     """
 
     def __init__(self, vectors: Mapping[str, Any], *, threshold: float = 0.5):
@@ -145,8 +179,10 @@ class EmbeddingRelatedness:
 
     def between(self, left: Sequence[Term], right: Sequence[Term]) -> np.ndarray:
         """The relatedness of each of ``left`` to each of ``right``."""
-        rows, columns = (self._unit[[self._rows[term.word] for term in terms]] for terms in (left, right))
-        return np.clip((rows @ columns.T - self._threshold) / (1 - self._threshold), 0, 1)
+        left_vectors = self._unit[[self._rows[term.word] for term in left]]
+        right_vectors = self._unit[[self._rows[term.word] for term in right]]
+        cosines = left_vectors @ right_vectors.T
+        return np.clip((cosines - self._threshold) / (1 - self._threshold), 0, 1)
 
     def __repr__(self) -> str:
         return f'EmbeddingRelatedness(<{len(self._rows)} words, {self.fingerprint}>, threshold={self._threshold})'

@@ -20,12 +20,13 @@ from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors
 from pyterrier_kernels.index._vectors import term_vectors
 from pyterrier_kernels.semafor._concepts import ConceptMatch
+from pyterrier_kernels.semafor._curvatures import forest_distance, tree_curvatures
 from pyterrier_kernels.semafor._forests import Forest, build_forests, candidate_forests
-from pyterrier_kernels.semafor._published import TaggedForests, forest_distance, tree_curvatures
+from pyterrier_kernels.semafor._published import TaggedForests
 from pyterrier_kernels.semafor._relatedness import FallbackRelatedness, Relatedness, Term
 from pyterrier_kernels.semafor._relatedness_graph import RelatednessGraph
+from pyterrier_kernels.semafor._settings import check_comparison, check_measure, choose_measure
 from pyterrier_kernels.semafor._tagging import Tagger
-from pyterrier_kernels.semafor._texts import check_comparison, check_measure, choose_measure
 
 # The paper gives identical forests "a very large positive constant".
 _LEAST_DISTANCE = 1e-9
@@ -223,7 +224,7 @@ class SemaFor(Reranker):
         incoming = candidates.scores
         if self.comparison == 'concepts':
             match, incoming = self._match(query, candidates), without_repetition(candidates, incoming, *query.known())
-            alone, beside, vectors = match.contributions.sum(axis=1), match.gain(), match.vectors()
+            alone, beside, vectors = match.scores(), match.gain(), match.vectors()
             if (soft := self._soft_match(query, candidates)) is not None and soft.knows_query:
                 first = standardise(alone if unranked else incoming)
                 signals = np.column_stack([soft.to_query(), soft.to_best(first), soft.soft_parts.sum(axis=1)])

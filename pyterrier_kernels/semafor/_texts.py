@@ -1,7 +1,4 @@
-"""The settings that the reranker shares with the functions on raw texts.
-
-Forests, distances and clusters of raw texts, with no index.
-"""
+"""Forests, distances and clusters of raw texts, with no index."""
 
 import itertools
 from collections.abc import Iterable, Mapping
@@ -16,7 +13,6 @@ from pyterrier_kernels._utils.checks import (
     check_count,
     check_document_length,
     check_number,
-    check_positive,
 )
 from pyterrier_kernels._utils.shards import progress
 from pyterrier_kernels.base._smoothing import profile_correlations
@@ -24,51 +20,21 @@ from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import Analyser
 from pyterrier_kernels.index._tokens import tokenise
 from pyterrier_kernels.semafor._concepts import mutual_mentions
-from pyterrier_kernels.semafor._forests import Forest, Forests, grow_forests
-from pyterrier_kernels.semafor._published import (
+from pyterrier_kernels.semafor._curvatures import (
     GREATEST_CURVATURE,
     LINKAGES,
-    PAIRS,
-    TaggedForests,
     forest_distance,
     tree_curvatures,
 )
-from pyterrier_kernels.semafor._relatedness import Relatedness, Term, check_relatedness
+from pyterrier_kernels.semafor._forests import Forest, Forests, grow_forests
+from pyterrier_kernels.semafor._published import TaggedForests
+from pyterrier_kernels.semafor._relatedness import Relatedness, Term
 from pyterrier_kernels.semafor._relatedness_graph import nearest_terms
+from pyterrier_kernels.semafor._settings import COMPARISONS, check_comparison, choose_measure
 from pyterrier_kernels.semafor._tagging import Tagger
-from pyterrier_kernels.semafor._wordnet import WordNetRelatedness
-
-COMPARISONS = ('concepts', 'curvatures')
 
 #: The distances are a dense matrix.
 MAX_TEXTS = 10_000
-
-
-def check_comparison(comparison: Any, time: Any, linkage: Any, pairs: Any, tagger: Any) -> None:
-    """Refuse an unknown comparison, or settings with which curvatures cannot be compared."""
-    check_choice('comparison', comparison, COMPARISONS)
-    check_positive('time', time)
-    check_choice('linkage', linkage, LINKAGES)
-    check_choice('pairs', pairs, PAIRS)
-    if tagger is not None and not callable(tagger):
-        raise InputError(f'tagger is {tagger!r}. Use a function from a text to (word, Penn tag) pairs, or None.')
-
-
-def check_measure(relatedness: Any) -> None:
-    """Refuse anything but ``'wordnet'``, ``None`` and a measure."""
-    if isinstance(relatedness, str):
-        if relatedness != 'wordnet':
-            raise InputError(f"relatedness is {relatedness!r}. Use 'wordnet', a measure of relatedness, or None.")
-    elif relatedness is not None:
-        check_relatedness(relatedness)
-
-
-def choose_measure(relatedness: Relatedness | str | None, comparison: str) -> Relatedness | None:
-    """The measure that ``relatedness`` names. ``'wordnet'`` is the use of WordNet that goes with the comparison."""
-    check_measure(relatedness)
-    if isinstance(relatedness, str):
-        return WordNetRelatedness.for_retrieval() if comparison == 'concepts' else WordNetRelatedness(senses=1)
-    return relatedness
 
 
 def semantic_forest(
@@ -81,7 +47,9 @@ def semantic_forest(
 ) -> Forest:
     """The forest of a text. The parameters are those of :func:`document_distances`."""
     check_choice('comparison', comparison, COMPARISONS)
-    texts, measure, analyser = _checked([text]), choose_measure(relatedness, comparison), analyser or Analyser()
+    texts = _checked_texts([text])
+    measure = choose_measure(relatedness, comparison)
+    analyser = analyser or Analyser()
     if comparison == 'curvatures':
         return TaggedForests(measure, tagger, analyser.stopwords).of_text(text)
     forests, _, terms = _concept_forests(texts, measure, analyser)
@@ -112,10 +80,13 @@ def document_distances(
     check_comparison(comparison, time, linkage, pairs, tagger)
     check_number('related_weight', related_weight, high=1)
     check_number('topicality', topicality, high=10)
-    texts, measure, analyser = _checked(texts), choose_measure(relatedness, comparison), analyser or Analyser()
+    texts = _checked_texts(texts)
+    measure = choose_measure(relatedness, comparison)
+    analyser = analyser or Analyser()
     if comparison == 'curvatures':
         tagged = TaggedForests(measure, tagger, analyser.stopwords)
-        return curvature_distances([*map(tagged.of_text, progress(texts, 'Growing forests'))], time, linkage, pairs)
+        tagged_forests = [tagged.of_text(text) for text in progress(texts, 'Growing forests')]
+        return curvature_distances(tagged_forests, time, linkage, pairs)
     forests, graph, _ = _concept_forests(texts, measure, analyser)
     return profile_distances(mutual_mentions(forests, graph, related_weight, topicality))
 
@@ -129,7 +100,7 @@ def cluster_documents(texts: Iterable[str], clusters: int, *, method: str = 'ave
         method: ``'single'``, ``'complete'`` or ``'average'`` link between clusters.
         options: any parameter of :func:`document_distances`.
     """
-    texts = _checked(texts)
+    texts = _checked_texts(texts)
     check_count('clusters', clusters)
     check_choice('method', method, LINKAGES)
     if clusters > len(texts):
@@ -161,7 +132,7 @@ def curvature_distances(forests: list[Forest], time: float, linkage: str, pairs:
     return np.minimum(distances + distances.T, GREATEST_CURVATURE)
 
 
-def _checked(texts: Iterable[str]) -> list[str]:
+def _checked_texts(texts: Iterable[str]) -> list[str]:
     if isinstance(texts, str | bytes | Mapping | pd.DataFrame) or not isinstance(texts, Iterable):
         raise InputError(f'texts is a {type(texts).__name__}. Give a list or a column of strings, one for each text.')
     listed = list(itertools.islice(texts, MAX_TEXTS + 1))
@@ -179,7 +150,8 @@ def _concept_forests(
 ) -> tuple[Forests, sparse.csr_array, list[Term]]:
     """The texts' forests, the graph of their terms, and each term as its commonest word."""
     stream, stems, words = tokenise(analyser, [[text] for text in texts])
-    commonest = {term: word for _, word, term in sorted(zip(words.counts, words.spellings, words.terms, strict=True))}
+    rarest_first = sorted(zip(words.counts, words.spellings, words.terms, strict=True))
+    commonest = {term: word for _, word, term in rarest_first}
     terms = [Term(commonest[term]) for term in range(len(stems))]
     graph = nearest_terms(measure, terms)
     return grow_forests(stream.tokens, stream.offsets, graph), graph, terms

@@ -1,7 +1,4 @@
-"""WordNet as arrays: senses numbered from 0, their links and depths, and the lemmas that name them.
-
-Relatedness along WordNet's links.
-"""
+"""Relatedness along WordNet's links, over a copy of WordNet that is kept as arrays of numbered senses."""
 
 import dataclasses
 import functools
@@ -25,8 +22,8 @@ from pyterrier_kernels._utils.storage import (
 )
 from pyterrier_kernels.datasets._wordnet import PARTS_OF_SPEECH, WordNet, find_wordnet
 from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.semafor._paths import best_paths, strongest_entries, strongest_first
 from pyterrier_kernels.semafor._relatedness import Term
-from pyterrier_kernels.semafor._relatedness_graph import best_paths, strongest_entries, strongest_first
 
 #: Each type of link, with the pointer symbols of its two directions.
 LINK_TYPES = {
@@ -51,15 +48,13 @@ LINK_TYPES = {
 TYPE_OF_SYMBOL = {symbol: number for number, symbols in enumerate(LINK_TYPES.values()) for symbol in symbols}
 
 # WordNet's rules of detachment, from morphy(7): an ending, and what replaces it.
-_DETACHMENTS = {
-    pos: [tuple(rule.split('>')) for rule in rules.split()]
-    for pos, rules in {
-        'n': 's> ses>s xes>x zes>z ches>ch shes>sh men>man ies>y',
-        'v': 's> ies>y es>e es> ed>e ed> ing>e ing>',
-        'a': 'er> est> er>e est>e',
-        'r': '',
-    }.items()
+_RULES = {
+    'n': 's> ses>s xes>x zes>z ches>ch shes>sh men>man ies>y',
+    'v': 's> ies>y es>e es> ed>e ed> ing>e ing>',
+    'a': 'er> est> er>e est>e',
+    'r': '',
 }
+_DETACHMENTS = {pos: [rule.split('>') for rule in rules.split()] for pos, rules in _RULES.items()}
 _ENDINGS = {pos: tuple(ending for ending, _ in rules) for pos, rules in _DETACHMENTS.items()}
 
 # Words of one family nearly stand for each other in a query, and words one link apart only partly.
@@ -80,17 +75,16 @@ class Thesaurus:
     def __init__(self, wordnet: WordNet):
         self.fingerprint = wordnet.fingerprint()
         home = cache_folder() / f'wordnet-{self.fingerprint}'  # no such folder, so the arrays go among the derived
-        arrays = load_or_derive(home, 'thesaurus-1', functools.partial(_write, wordnet))
-        self.links, self.depths = arrays['links'], arrays['depths']
-        self._senses = {pos: (arrays[f'offsets_{pos}'].tolist(), arrays[f'senses_{pos}']) for pos in PARTS_OF_SPEECH}
-        self._lemmas = {
-            pos: {lemma: row for row, lemma in enumerate(unpack_strings(arrays[f'lemmas_{pos}']))}
-            for pos in PARTS_OF_SPEECH
-        }
-        self._irregular = {
-            pos: dict(line.split('\t') for line in unpack_strings(arrays[f'irregular_{pos}']))
-            for pos in PARTS_OF_SPEECH
-        }
+        arrays = load_or_derive(home, 'thesaurus-1', functools.partial(_write_thesaurus, wordnet))
+        self.links = arrays['links']
+        self.depths = arrays['depths']
+        self._senses: dict[str, tuple[list[int], np.ndarray]] = {}
+        self._lemmas: dict[str, dict[str, int]] = {}
+        self._irregular: dict[str, dict[str, str]] = {}
+        for pos in PARTS_OF_SPEECH:
+            self._senses[pos] = (arrays[f'offsets_{pos}'].tolist(), arrays[f'senses_{pos}'])
+            self._lemmas[pos] = {lemma: row for row, lemma in enumerate(unpack_strings(arrays[f'lemmas_{pos}']))}
+            self._irregular[pos] = dict(line.split('\t') for line in unpack_strings(arrays[f'irregular_{pos}']))
 
     def lemma(self, word: str, pos: str) -> str | None:
         """The form under which WordNet lists a lower-case word or phrase as that part of speech, if it does."""
@@ -98,16 +92,10 @@ class Thesaurus:
 
     def base_form(self, word: str, pos: str) -> str | None:
         """:meth:`lemma` for a word known to be inflected: ``'glass'`` for ``'glasses'``, though both are listed."""
-        lemmas = self._lemmas_of(word, pos)
-        return next((lemma for lemma in lemmas if lemma != word), lemmas[0] if lemmas else None)
-
-    def _lemmas_of(self, word: str, pos: str) -> list[str]:
-        forms = [word]
-        if word in self._irregular[pos]:
-            forms.append(self._irregular[pos][word])
-        elif word.endswith(_ENDINGS[pos]) and not word.endswith('ss'):
-            forms += [word[: -len(ending)] + base for ending, base in _DETACHMENTS[pos] if word.endswith(ending)]
-        return [form for form in forms if form in self._lemmas[pos]]
+        for lemma in self._lemmas_of(word, pos):
+            if lemma != word:
+                return lemma
+        return self.lemma(word, pos)
 
     def has(self, term: Term) -> bool:
         """Whether ``term`` has any sense."""
@@ -118,13 +106,22 @@ class Thesaurus:
 
         A term with a part of speech is taken to be a lemma already, if WordNet lists it.
         """
-        found = []
+        max_lemmas = 1 if term.pos else 2
+        lemma_senses = []
         for pos in term.pos or PARTS_OF_SPEECH:
             offsets, senses = self._senses[pos]
-            for lemma in self._lemmas_of(term.word, pos)[: 1 if term.pos else 2]:
+            for lemma in self._lemmas_of(term.word, pos)[:max_lemmas]:
                 row = self._lemmas[pos][lemma]
-                found.append(senses[offsets[row] : offsets[row + 1]].tolist())
-        return found
+                lemma_senses.append(senses[offsets[row] : offsets[row + 1]].tolist())
+        return lemma_senses
+
+    def _lemmas_of(self, word: str, pos: str) -> list[str]:
+        forms = [word]
+        if word in self._irregular[pos]:
+            forms.append(self._irregular[pos][word])
+        elif word.endswith(_ENDINGS[pos]) and not word.endswith('ss'):
+            forms += [word[: -len(ending)] + base for ending, base in _DETACHMENTS[pos] if word.endswith(ending)]
+        return [form for form in forms if form in self._lemmas[pos]]
 
 
 @functools.cache
@@ -133,17 +130,17 @@ def open_thesaurus(path: Path) -> Thesaurus:
     return Thesaurus(WordNet(path))
 
 
-def _write(wordnet: WordNet, writer: ArrayWriter) -> None:
-    number: dict[str, dict[int, int]] = {pos: {} for pos in PARTS_OF_SPEECH}
+def _write_thesaurus(wordnet: WordNet, writer: ArrayWriter) -> None:
+    sense_at: dict[str, dict[int, int]] = {pos: {} for pos in PARTS_OF_SPEECH}  # by its offset in WordNet's file
     pointers = []
     for sense, synset in enumerate(wordnet.synsets()):
-        number[synset.pos][synset.offset] = sense
+        sense_at[synset.pos][synset.offset] = sense
         pointers += [(sense, *pointer[:3]) for pointer in synset.pointers if pointer.symbol in TYPE_OF_SYMBOL]
-    links = np.array(
-        [(source, number[pos][offset], TYPE_OF_SYMBOL[symbol]) for source, symbol, pos, offset in pointers], np.int32
-    ).reshape(-1, 3)
-    upward = np.array([pointer[1].startswith('@') for pointer in pointers], bool)
-    writer.write(links=links, depths=_depths(links[upward], sum(map(len, number.values()))))
+    num_senses = sum(map(len, sense_at.values()))
+    rows = [(source, sense_at[pos][offset], TYPE_OF_SYMBOL[symbol]) for source, symbol, pos, offset in pointers]
+    links = np.array(rows, np.int32).reshape(-1, 3)
+    is_upward = np.array([symbol.startswith('@') for _, symbol, _, _ in pointers], bool)
+    writer.write(links=links, depths=_depths(links[is_upward], num_senses))
 
     for pos in PARTS_OF_SPEECH:
         lemmas = wordnet.lemmas(pos)
@@ -154,14 +151,14 @@ def _write(wordnet: WordNet, writer: ArrayWriter) -> None:
         arrays = {
             'lemmas': pack_strings(lemma.replace('_', ' ') for lemma in lemmas),
             'offsets': np.cumsum([0, *map(len, lemmas.values())], dtype=np.int64),
-            'senses': np.array([number[pos][offset] for offsets in lemmas.values() for offset in offsets], np.int32),
+            'senses': np.array([sense_at[pos][offset] for offsets in lemmas.values() for offset in offsets], np.int32),
             'irregular': pack_strings(f'{form}\t{base}'.replace('_', ' ') for form, base in irregular.items()),
         }
         writer.write(**{f'{name}_{pos}': array for name, array in arrays.items()})
 
 
 def _depths(upward: np.ndarray, count: int) -> np.ndarray:
-    children, parents = upward[:, 0], upward[:, 1]
+    children, parents, _ = upward.T
     downward = sparse.csr_array((np.ones(len(upward)), (parents, children)), shape=(count, count))
     roots = np.setdiff1d(np.arange(count), children)
     hops = csgraph.dijkstra(downward, indices=roots, unweighted=True, min_only=True)
@@ -175,6 +172,9 @@ class WordNetRelatedness:
     Its strength is the product, over its links, of the type's weight and the harmonic mean of the two senses' depths
     as a share of the greatest depth. A sense shared by both terms scores its own share of that depth.
 
+    SR is used in Tsatsaronis, Varlamis and Nørvåg, "SemaFor: Semantic Document Indexing using Semantic Forests",
+    CIKM 2012.
+
     Args:
         senses: how many senses of each lemma count, the commonest first; ``None`` for all.
         sense_decay: each sense counts this much of the one before it.
@@ -184,6 +184,11 @@ class WordNetRelatedness:
         floor: any lower strength counts as 0.
         hidden_links: pointer symbols, such as ``';c'``, whose types are left out as if WordNet had none.
         path: where WordNet is, if not in one of the usual places.
+
+    Example::
+
+        word_relatedness(WordNetRelatedness(), [('car', 'truck'), ('car', 'tea')])
+        bm25 >> ptk.SemaFor(index, relatedness=WordNetRelatedness.for_retrieval(senses=1))
     """
 
     senses: int | None = None
@@ -236,15 +241,17 @@ class WordNetRelatedness:
         graph, staying = _sense_graph(self.thesaurus, *self._link_settings())
         rows = _weighted_senses(self.thesaurus, left, self.senses, self.sense_decay)
         # A vocabulary comes again and again as the same tuple, and looking it up costs far more than the search.
-        last = vars(self).get('_last')
-        if last is None or last[0] is not right or not isinstance(right, tuple):
-            columns = rows if left is right else _weighted_senses(self.thesaurus, right, self.senses, self.sense_decay)
-            vars(self)['_last'] = last = right, columns.T.tocsr()
-        return best_paths(graph, staying, rows, last[1], self.floor)
+        last_right, columns = vars(self).get('_last', (None, None))
+        if last_right is not right or not isinstance(right, tuple):
+            senses = rows if left is right else _weighted_senses(self.thesaurus, right, self.senses, self.sense_decay)
+            columns = senses.T.tocsr()
+            vars(self)['_last'] = (right, columns)
+        return best_paths(graph, staying, rows, columns, self.floor)
 
     def _link_settings(self) -> tuple[tuple[float, ...] | None, tuple[int, ...], bool]:
         weights = None if self.weights is None else tuple(float(self.weights.get(name, 0)) for name in LINK_TYPES)
-        return weights, tuple(sorted({TYPE_OF_SYMBOL[symbol] for symbol in self.hidden_links})), bool(self.use_depth)
+        hidden_types = {TYPE_OF_SYMBOL[symbol] for symbol in self.hidden_links}
+        return weights, tuple(sorted(hidden_types)), bool(self.use_depth)
 
     def __getstate__(self) -> dict[str, Any]:
         # Another machine finds its own copy of WordNet.
@@ -252,7 +259,8 @@ class WordNetRelatedness:
 
     def __repr__(self) -> str:
         changed = [field.name for field in dataclasses.fields(self) if getattr(self, field.name) != field.default]
-        return f'WordNetRelatedness({", ".join(f"{name}={getattr(self, name)!r}" for name in changed)})'
+        arguments = ', '.join(f'{name}={getattr(self, name)!r}' for name in changed)
+        return f'WordNetRelatedness({arguments})'
 
 
 def _weighted_senses(thesaurus: Thesaurus, terms: Sequence[Term], count: int | None, decay: float) -> sparse.csr_array:
@@ -272,9 +280,11 @@ def _sense_graph(
     thesaurus: Thesaurus, weights: tuple[float, ...] | None, hidden: tuple[int, ...], use_depth: bool
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """The strength of each link in both directions, and that of staying at each sense."""
-    source, target, kind = thesaurus.links[~np.isin(thesaurus.links[:, 2], hidden)].T
-    of_type = np.bincount(kind) / len(kind) if weights is None else np.array(weights)
-    share = thesaurus.depths / thesaurus.depths.max() if use_depth else np.ones(len(thesaurus.depths))
-    strengths = of_type[kind] * 2 * share[source] * share[target] / (share[source] + share[target])
-    one_way = strongest_entries(source, target, strengths, (len(share), len(share)))
-    return strongest_first(one_way.maximum(one_way.T).tocsr()), share
+    is_hidden = np.isin(thesaurus.links[:, 2], hidden)
+    sources, targets, types = thesaurus.links[~is_hidden].T
+    type_weights = np.bincount(types) / len(types) if weights is None else np.array(weights)
+    num_senses = len(thesaurus.depths)
+    depths = thesaurus.depths / thesaurus.depths.max() if use_depth else np.ones(num_senses)
+    strengths = type_weights[types] * 2 * depths[sources] * depths[targets] / (depths[sources] + depths[targets])
+    one_way = strongest_entries(sources, targets, strengths, (num_senses, num_senses))
+    return strongest_first(one_way.maximum(one_way.T).tocsr()), depths

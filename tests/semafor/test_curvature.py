@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import directed_hausdorff
 
-from pyterrier_kernels.semafor._published import curvatures, forest_distance, hausdorff
+from pyterrier_kernels.semafor._curvatures import curvatures, forest_distance, hausdorff
 from tests.semafor import reference
 
 

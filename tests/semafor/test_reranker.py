@@ -10,7 +10,7 @@ from pyterrier_kernels.errors import InputError, MissingExtraError
 from pyterrier_kernels.evaluation import per_query
 from pyterrier_kernels.index._corpus import importance
 from pyterrier_kernels.semafor import EmbeddingRelatedness, WikipediaRelatedness, semantic_forest
-from pyterrier_kernels.semafor._published import curvatures
+from pyterrier_kernels.semafor._curvatures import curvatures
 from tests.semafor import reference
 
 TEXTS = ['Tea with milk.', 'A zorblat in the garden.', 'The automobile and the truck.', 'A car in the road.']

@@ -10,7 +10,7 @@ from experiments.support.corpora import read_word_pairs
 from pyterrier_kernels.datasets._wordnet import DOMAIN_LINKS
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.semafor import Term, WordNetRelatedness, word_relatedness
-from pyterrier_kernels.semafor._relatedness_graph import best_paths, strongest_first
+from pyterrier_kernels.semafor._paths import best_paths, strongest_first
 from tests.resources import data_path
 from tests.semafor import reference
 
