@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -78,8 +77,7 @@ def pyramid_levels(scales: Sequence[float], iterated: bool = False) -> list[Leve
     return levels
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """The parameters of ``LaP`` that decide a level's scores, with its defaults."""
 
     matching: str = 'points'

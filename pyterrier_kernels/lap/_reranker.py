@@ -1,9 +1,5 @@
-"""Reranking with multi-scale language models.
+"""LaP as a transformer: the levels' weighted sum, learning those weights, and explaining a score."""
 
-From positions in a code back to the words of the text.
-"""
-
-import dataclasses
 import functools
 import math
 import os
@@ -28,7 +24,7 @@ from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.lap._graph import TermSmoothers, graph_source
 from pyterrier_kernels.lap._levels import MATCHINGS, LevelScorer, Settings, level_at, pyramid_levels
 from pyterrier_kernels.lap._smoothing import check_scales
-from pyterrier_kernels.lap._weights import margin_weights, pair_margins, weights_in_order
+from pyterrier_kernels.lap._weights import checked_weights, margin_weights, pair_margins
 
 _PAPER = {
     'matching': 'sum',
@@ -50,9 +46,22 @@ _CLAUSE = re.compile(r'[^\s，。、；：！？]*[\s，。、；：！？]*')
 
 
 class LaP(Reranker, pt.Estimator):
-    """Reranks by matching the language pyramids of the query and each document (Yang and Zha, CIKM 2010).
+    """Reranks by matching the language pyramids of the query and each document.
 
     Each level's scores are standardised within the query, and the new score is their weighted sum.
+
+    After Yang and Zha, "Language Pyramid and Multi-Scale Text Analysis", CIKM 2010. :meth:`paper` gives the published
+    form.
+
+    Input: results with ``qid``, ``query`` or ``query_toks``, ``docno`` and ``score``, and ``text`` for any document
+    that the index lacks.
+    Output: the same rows and columns, best first, with new ``score`` and ``rank``, and ``features`` if asked for.
+
+    Example::
+
+        pipeline = bm25 >> ptk.LaP(index)
+        pipeline.search('chemical reactions')
+        pipeline.fit(train_topics, train_qrels)  # optional: learns the weights of the levels
 
     Args:
         index: a :class:`KernelIndex`, or its path.
@@ -140,18 +149,24 @@ class LaP(Reranker, pt.Estimator):
     @property
     def levels(self) -> list[str]:
         """The names of the levels, in the order of ``features``."""
-        return ['first_stage'] * bool(self.first_stage) + [level.name for level in pyramid_levels(self.scales)]
+        names = [level.name for level in pyramid_levels(self.scales)]
+        return ['first_stage', *names] if self.first_stage else names
 
     def level_weights(self) -> dict[str, float]:
         """The weight of each level, as it would be used now."""
-        names, weights = self.levels, self.weights if self.weights_ is None else self.weights_
+        names = self.levels
+        weights = self.weights if self.weights_ is None else self.weights_
         if weights is None:
-            weights = dict(
-                zip(names, [_FIRST_STAGE_WEIGHT] * bool(self.first_stage) + _built_in(self.scales), strict=True)
-            )
-        elif isinstance(weights, str) and weights == 'equal':
-            weights = dict.fromkeys(names, len(names) ** -0.5)
-        return dict(zip(names, weights_in_order(weights, names).tolist(), strict=True))
+            return dict(zip(names, _built_in_weights(self.scales, self.first_stage), strict=True))
+        if isinstance(weights, str) and weights == 'equal':
+            return dict.fromkeys(names, len(names) ** -0.5)
+        return checked_weights(weights, names)
+
+    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
+        """The weighted sum of the levels' standardised scores, or ``None`` if the index has no word of the query."""
+        weights = list(self.level_weights().values())
+        table = self._level_table(query, docs, weights)
+        return None if table is None else table @ weights
 
     def fit(
         self,
@@ -160,7 +175,7 @@ class LaP(Reranker, pt.Estimator):
         validation_results: pd.DataFrame | None = None,
         validation_qrels: pd.DataFrame | None = None,
     ) -> 'LaP':
-        """Learn the weights by Eq. 13, from the best ``depth`` documents. Any label above 0 means relevant.
+        """Learn the weights by Eq. 13, from the top ``depth`` documents. Any label above 0 means relevant.
 
         The solution has a closed form and nothing to tune, so the validation data are not used.
         """
@@ -168,14 +183,18 @@ class LaP(Reranker, pt.Estimator):
         margins = []
         for query, candidates in self._candidates(results):
             relevant = np.array([docno in judged.get(query.qid, ()) for docno in candidates.docnos])
-            if relevant.any() and not relevant.all() and (scores := self._level_scores(query, candidates)) is not None:
-                margins.append(pair_margins(scores, relevant))
+            if relevant.all() or not relevant.any():
+                continue
+            table = self._level_scores(query, candidates)
+            if table is not None:
+                margins.append(pair_margins(table, relevant))
         if not margins:
             raise InputError(
                 'No query has both a relevant and another document among its results. '
                 'Check that the judgments are for these queries and documents.'
             )
-        self.weights_ = dict(zip(self.levels, margin_weights(np.sum(margins, axis=0)).tolist(), strict=True))
+        weights = margin_weights(np.sum(margins, axis=0))
+        self.weights_ = dict(zip(self.levels, weights.tolist(), strict=True))
         pass_on_while_fitting(self)
         return self
 
@@ -185,8 +204,7 @@ class LaP(Reranker, pt.Estimator):
 
     def load_weights(self, path: str | os.PathLike[str]) -> 'LaP':
         """Use the weights that :meth:`save_weights` wrote, as if they had just been learned."""
-        weights = read_weights(path)
-        self.weights_ = dict(zip(self.levels, weights_in_order(weights, self.levels).tolist(), strict=True))
+        self.weights_ = checked_weights(read_weights(path), self.levels)
         return self
 
     def explain(self, results: pd.DataFrame) -> pd.DataFrame:
@@ -196,11 +214,15 @@ class LaP(Reranker, pt.Estimator):
         """
         rows = []
         for query, candidates in self._candidates(results):
-            if (scores := self._level_scores(query, candidates)) is not None:
-                weights = np.array(list(self.level_weights().values()))
-                totals, found = scores @ weights, self._passages(query, candidates)
-                for row in np.argsort(-totals, kind='stable'):
-                    rows.append([query.qid, candidates.docnos[row], totals[row], *scores[row] * weights, found[row]])
+            table = self._level_scores(query, candidates)
+            if table is None:
+                continue
+            weights = np.array(list(self.level_weights().values()))
+            scores = table @ weights
+            parts = table * weights
+            passages = self._passages(query, candidates)
+            for row in np.argsort(-scores, kind='stable'):
+                rows.append([query.qid, candidates.docnos[row], scores[row], *parts[row], passages[row]])
         return pd.DataFrame(rows, columns=['qid', 'docno', 'score', *self.levels, 'passage'])
 
     def check_parameters(self) -> None:
@@ -221,80 +243,75 @@ class LaP(Reranker, pt.Estimator):
     def _feature_count(self) -> int:
         return len(self.levels) if self.features else 0
 
-    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
-        """The weighted sum of the levels' standardised scores, or ``None`` if the index has no word of the query."""
-        table = self._level_table(query, docs)
-        return None if table is None else table @ list(self.level_weights().values())
-
     def _features(self, query: Query, docs: Documents) -> np.ndarray:
-        table = self._level_table(query, docs)
+        table = self._level_table(query, docs, None)
         return np.zeros((len(docs), len(self.levels))) if table is None else table
 
-    def _level_table(self, query: Query, docs: Documents) -> np.ndarray | None:
-        weights = None if self.features else list(self.level_weights().values())
-        return docs._remember(id(self), lambda: self._level_scores(query._expanded, docs._candidates, weights))
+    def _level_table(self, query: Query, docs: Documents, weights: list[float] | None) -> np.ndarray | None:
+        """:meth:`_level_scores`, computed once for both the score and the features."""
+        if self.features:  # they need every level
+            return docs._remember(id(self), lambda: self._level_scores(query._expanded, docs._candidates))
+        return self._level_scores(query._expanded, docs._candidates, weights)
 
     def _level_scores(
         self, query: ParsedQuery, candidates: Candidates, weights: Sequence[float] | None = None
     ) -> np.ndarray | None:
-        """A column for each level. Given their ``weights``, no time is spent on those that have none."""
+        """A standardised column for each level. Given their ``weights``, no time is spent on those that have none."""
         if any(map(math.isfinite, self.scales)) and not candidates.corpus.has_order:
             candidates.corpus.require_text('LaP', 'the order of words')
         if not (query.ids >= 0).any():
             return None
         levels = pyramid_levels(self.scales, self.iterated)
-        table = np.zeros((len(candidates), len(levels) + bool(self.first_stage)))
-        scorer = self.level_scorer(query, candidates)
-        for column, level in enumerate(levels, bool(self.first_stage)):
+        first_column = 1 if self.first_stage else 0
+        table = np.zeros((len(candidates), first_column + len(levels)))
+        if self.first_stage:
+            table[:, 0] = candidates.scores
+        scorer = self._level_scorer(query, candidates)
+        for column, level in enumerate(levels, first_column):
             if weights is None or weights[column]:
-                table[:, column] = scorer.score(level)[0]
-        if not self.first_stage:
-            return standardise(table)
-        table[:, 0] = candidates.scores
+                table[:, column], _ = scorer.score(level)
         table = standardise(table)
-        table[:, 0] *= 1 + (self.deference and self.deference * independence(query, candidates, candidates.scores))
+        if self.first_stage and self.deference:
+            table[:, 0] *= 1 + self.deference * independence(query, candidates, candidates.scores)
         return table
 
-    def level_scorer(self, query: ParsedQuery, candidates: Candidates, **changes: Any) -> LevelScorer:
-        """What scores one query's documents at any level. This is internal.
-
-        :meta private:
-        """
-        corpus = candidates.corpus
-        settings = Settings(
-            **{field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)} | changes
-        )
-        return LevelScorer(query, candidates, settings, TermSmoothers(corpus, self.graph, self.neighbours))
+    def _level_scorer(self, query: ParsedQuery, candidates: Candidates, **overrides: Any) -> LevelScorer:
+        parameters = {name: getattr(self, name) for name in Settings._fields}
+        settings = Settings(**{**parameters, **overrides})
+        return LevelScorer(query, candidates, settings, TermSmoothers(candidates.corpus, self.graph, self.neighbours))
 
     def _passages(self, query: ParsedQuery, candidates: Candidates) -> list[str]:
         if not candidates.corpus.has_text:
             return [''] * len(candidates)
         # Global matching has no best position, and a bonus for the lead would only show titles.
-        scorer = self.level_scorer(
-            query, candidates, matching='points' if self.matching == 'points' else 'max', lead=0.0
-        )
-        centres = scorer.score(level_at(_PASSAGE_SCALE))[1]
-        return passages(candidates.corpus, candidates.texts(), centres, 2 * _PASSAGE_SCALE)
+        matching = 'points' if self.matching == 'points' else 'max'
+        scorer = self._level_scorer(query, candidates, matching=matching, lead=0.0)
+        _, centres = scorer.score(level_at(_PASSAGE_SCALE))
+        return _passages_at(candidates.corpus, candidates.texts(), centres, 2 * _PASSAGE_SCALE)
 
 
-def _built_in(scales: Sequence[float]) -> list[float]:
-    """The weights of the bag of words and of each scale. The whole document, if it is a scale, replaces the bag."""
-    finite = sum(map(math.isfinite, scales))
-    weights = [1 / finite if math.isfinite(scale) else 1.0 for scale in scales]
-    return [float(math.inf not in scales), *weights]
+def _built_in_weights(scales: Sequence[float], first_stage: bool) -> list[float]:
+    """The finite scales share one unit. The whole document has another, or the bag of words if that is no scale."""
+    num_finite = len([scale for scale in scales if math.isfinite(scale)])
+    bag_weight = 0.0 if math.inf in scales else 1.0
+    scale_weights = [1 / num_finite if math.isfinite(scale) else 1.0 for scale in scales]
+    weights = [bag_weight, *scale_weights]
+    return [_FIRST_STAGE_WEIGHT, *weights] if first_stage else weights
 
 
-def passages(corpus: Corpus, texts: list[str], centres: np.ndarray, radius: float) -> list[str]:
+def _passages_at(corpus: Corpus, texts: list[str], centres: np.ndarray, radius: int) -> list[str]:
     """The passage of each text whose terms lie within ``radius`` positions of its centre, with its stop words."""
     # Text without spaces is cut after each mark instead.
-    pattern, space = (_CLAUSE, '') if corpus.analyser.segmented else (_CHUNK, ' ')
+    pattern = _CLAUSE if corpus.analyser.segmented else _CHUNK
+    space = '' if corpus.analyser.segmented else ' '
     count_terms = functools.cache(lambda word: len(corpus.encode(word)))
-    found = []
+    width = 2 * radius + 1
+    passages = []
     for text, centre in zip(texts, centres, strict=True):
         words = pattern.findall(text)
-        ends = np.cumsum([0, *map(count_terms, words)])
-        first = max(0, min(round(centre - radius), ends[-1] - round(2 * radius) - 1))  # whole, even near an end
-        start = np.searchsorted(ends, first, side='right') - 1 if first else 0
-        stop = np.searchsorted(ends, first + round(2 * radius) + 1)
-        found.append(' '.join(space.join(words[start:stop]).split()))
-    return found
+        terms_before = np.cumsum([0, *map(count_terms, words)])
+        first_term = max(0, min(round(centre - radius), terms_before[-1] - width))  # whole, even near an end
+        start = np.searchsorted(terms_before, first_term, side='right') - 1 if first_term else 0
+        stop = np.searchsorted(terms_before, first_term + width)
+        passages.append(' '.join(space.join(words[start:stop]).split()))
+    return passages

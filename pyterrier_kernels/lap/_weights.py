@@ -30,8 +30,8 @@ def pair_margins(scores: np.ndarray, relevant: np.ndarray) -> np.ndarray:
     return len(other_scores) * relevant_scores.sum(axis=0) - len(relevant_scores) * other_scores.sum(axis=0)
 
 
-def weights_in_order(weights: Any, names: Sequence[str]) -> np.ndarray:
-    """A mapping from level to weight as an array. A level that it leaves out has the weight 0."""
+def checked_weights(weights: Any, names: Sequence[str]) -> dict[str, float]:
+    """A user's weights, for all the levels in order. A level that they leave out has the weight 0."""
     if not isinstance(weights, Mapping):
         raise InputError(f"weights is {weights!r}. Use None, 'equal' or a dict with keys from: {', '.join(names)}.")
     for name, weight in weights.items():
@@ -43,4 +43,4 @@ def weights_in_order(weights: Any, names: Sequence[str]) -> np.ndarray:
         check_number(f'The weight of {name!r}', weight)
     if not any(weights.values()):
         raise InputError('No level has a weight above 0. Give one to at least one level.')
-    return np.array([weights.get(name, 0.0) for name in names], float)
+    return {name: float(weights.get(name, 0.0)) for name in names}

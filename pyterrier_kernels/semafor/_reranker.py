@@ -1,6 +1,6 @@
-"""SemaFor as a transformer."""
+"""SemaFor as a transformer. It compares by concepts or by curvatures, and mixes either with the first stage."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._query import Query as ParsedQuery
 from pyterrier_kernels.base._reranker import Reranker
 from pyterrier_kernels.base._short_documents import without_repetition
-from pyterrier_kernels.base._smoothing import check_smoothing, neighbour_graph, smooth, word_vectors
+from pyterrier_kernels.base._smoothing import Vectors, check_smoothing, neighbour_graph, smooth, word_vectors
 from pyterrier_kernels.base._vector_match import QueryVectors, VectorMatch
 from pyterrier_kernels.base._views import Documents, Query
 from pyterrier_kernels.errors import InputError
@@ -36,15 +36,33 @@ _EXPLANATIONS = {
 }
 
 
+class _Comparison(NamedTuple):
+    """What comparing a query with its documents gives. Each array has a score for each document."""
+
+    first_stage: np.ndarray
+    match: np.ndarray  # to rank by alone
+    gain: np.ndarray  # what the match adds to the first stage, in standard deviations
+    vectors: Vectors  # by which documents are neighbours
+
+
 class SemaFor(Reranker):
     """Reranks by the documents' semantic spanning forests, whose trees join the words that are related in meaning.
 
     Each of the query's concepts joins the nearest tree of each document, and counts the mentions in that tree. What
     this says beyond the plain words is added to the first-stage score, and the result is smoothed over documents with
-    similar forests. Reads ``qid``, ``query``, ``docno`` and ``score``; rewrites ``score`` and ``rank``.
+    similar forests.
 
     After Tsatsaronis, Varlamis and Nørvåg, "SemaFor: Semantic Document Indexing using Semantic Forests", CIKM 2012.
     :meth:`paper` gives the published form.
+
+    Input: results with ``qid``, ``query`` or ``query_toks``, ``docno`` and ``score``, and ``text`` for any document
+    that the index lacks.
+    Output: the same rows and columns, best first, with new ``score`` and ``rank``.
+
+    Example::
+
+        pipeline = bm25 >> ptk.SemaFor(index)
+        pipeline.search('chemical reactions')
 
     Args:
         index: a :class:`KernelIndex`, a Terrier or PISA index, or the path of one.
@@ -127,6 +145,25 @@ class SemaFor(Reranker):
             settings['relatedness'] = wikipedia if preferred is None else FallbackRelatedness(preferred, wikipedia)
         return cls(index, **settings)
 
+    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
+        """The documents' new scores, or ``None`` if none of them matches the query."""
+        candidates = docs._candidates
+        if self.comparison == 'concepts':
+            comparison = self._compare_concepts(query._expanded, candidates)
+        else:
+            comparison = self._compare_curvatures(query._expanded, candidates)
+        if not comparison.match.any():
+            return None
+
+        if self.weight is None or _is_unranked(candidates):
+            scores = comparison.match
+        else:
+            scores = standardise(comparison.first_stage) + self.weight * comparison.gain
+        if self.smoothing:
+            graph = neighbour_graph(comparison.vectors, self.neighbours)
+            scores = smooth(scores, graph, self.smoothing, self.sharpness)
+        return scores
+
     def build(self, *, n_jobs: int | None = None) -> 'SemaFor':
         """Grow the forests of the whole index now, in shards, and store them. The bytes do not depend on ``n_jobs``."""
         corpus = self._open()
@@ -146,7 +183,8 @@ class SemaFor(Reranker):
         candidates = Candidates(corpus, [docno], np.zeros(1), docids, {})
         if self.comparison == 'curvatures':
             return self._tagged(corpus).of_candidates(candidates, [0])[0]
-        return Forest.at(candidate_forests(candidates, self._term_graph(corpus)), 0, lambda i: Term(corpus.words[i]))
+        forests = candidate_forests(candidates, self._term_graph(corpus))
+        return Forest.at(forests, 0, lambda term: Term(corpus.words[term]))
 
     def explain(self, results: pd.DataFrame) -> pd.DataFrame:
         """Why each document matches, before smoothing.
@@ -157,17 +195,10 @@ class SemaFor(Reranker):
         matched softly, the nearest first.
         For curvatures, a row for each document, with its number of ``trees`` and of ``curvatures``, and ``distance``.
         """
-        rows: list[tuple] = []
+        explain_query = self._explain_concepts if self.comparison == 'concepts' else self._explain_curvatures
+        rows = []
         for query, candidates in self._candidates(results):
-            if self.comparison == 'concepts':
-                match, soft = self._match(query, candidates), self._soft_match(query, candidates)
-                for position, docno in enumerate(candidates.docnos):
-                    rows += [(query.qid, docno, *row, 'forest') for row in match.describe(position)]
-                    rows += [(query.qid, docno, *row, 'vectors') for row in (soft.describe(position) if soft else ())]
-            else:
-                forests = self._tagged(candidates.corpus).curvatures_of(candidates, self.time, self.pairs)
-                columns = zip(candidates.docnos, forests, self._distances(query, candidates), strict=True)
-                rows += [(query.qid, docno, len(trees), sum(map(len, trees)), far) for docno, trees, far in columns]
+            rows += explain_query(query, candidates)
         frame = pd.DataFrame(rows, columns=['qid', 'docno', *_EXPLANATIONS[self.comparison]])
         return frame.drop(columns='source', errors='ignore') if self.vectors is None else frame
 
@@ -175,7 +206,8 @@ class SemaFor(Reranker):
         """Raise ``InputError`` for a parameter that cannot be used."""
         check_comparison(self.comparison, self.time, self.linkage, self.pairs, self.tagger)
         check_smoothing(self.smoothing, self.neighbours, self.sharpness)
-        check_number('weight', 0 if self.weight is None else self.weight, high=1e6)
+        if self.weight is not None:
+            check_number('weight', self.weight, high=1e6)
         check_number('related_weight', self.related_weight, high=1)
         check_number('topicality', self.topicality, high=10)
         check_choice('use_forests', self.use_forests, (True, False))
@@ -185,58 +217,79 @@ class SemaFor(Reranker):
             raise InputError("Curvatures see no words, so vectors can add nothing. Use comparison='concepts'.")
 
     def _measure(self, corpus: Corpus) -> Relatedness | None:
-        if isinstance(self.relatedness, str) and not corpus.analyser.is_english and self.comparison == 'concepts':
+        if not isinstance(self.relatedness, str):
+            return self.relatedness
+        if self.comparison == 'concepts' and not corpus.analyser.is_english:
             warn_once(self, 'WordNet is English, so SemaFor leaves it out on this index. Give relatedness=None.')
             return None
-        if isinstance(self.relatedness, str):  # looking for WordNet takes as long as a query does
-            return corpus.remember(('wordnet', self.comparison), lambda: choose_measure('wordnet', self.comparison))
-        return self.relatedness
+        # Looking for WordNet takes as long as a query does.
+        return corpus.remember(('wordnet', self.comparison), lambda: choose_measure('wordnet', self.comparison))
+
+    # By concepts
+
+    def _compare_concepts(self, query: ParsedQuery, candidates: Candidates) -> _Comparison:
+        first_stage = without_repetition(candidates, candidates.scores, *query.known())
+        concepts = self._concept_match(query, candidates)
+        match = concepts.scores()
+        gain = concepts.gain()
+        by_vectors = self._vector_match(query, candidates)
+        if by_vectors is not None and by_vectors.knows_query:
+            feedback = standardise(match if _is_unranked(candidates) else first_stage)
+            signals = [by_vectors.to_query(), by_vectors.to_best(feedback), by_vectors.soft_parts.sum(axis=1)]
+            vector_scores = standardise(np.column_stack(signals)).sum(axis=1)
+            match = standardise(match) + vector_scores
+            gain = gain + vector_scores
+        return _Comparison(first_stage, match, gain, concepts.vectors())
+
+    def _explain_concepts(self, query: ParsedQuery, candidates: Candidates) -> list[tuple]:
+        concepts = self._concept_match(query, candidates)
+        by_vectors = self._vector_match(query, candidates)
+        rows: list[tuple] = []
+        for position, docno in enumerate(candidates.docnos):
+            rows += [(query.qid, docno, *row, 'forest') for row in concepts.describe(position)]
+            if by_vectors is not None:
+                rows += [(query.qid, docno, *row, 'vectors') for row in by_vectors.describe(position)]
+        return rows
+
+    def _concept_match(self, query: ParsedQuery, candidates: Candidates) -> ConceptMatch:
+        graph = self._term_graph(candidates.corpus)
+        return ConceptMatch(query, candidates, graph, self.related_weight, self.topicality, self.use_forests)
+
+    def _vector_match(self, query: ParsedQuery, candidates: Candidates) -> VectorMatch | None:
+        table = term_vectors(self, candidates.corpus, self.vectors)
+        return None if table is None else VectorMatch(QueryVectors(table, candidates.corpus, query), candidates)
 
     def _term_graph(self, corpus: Corpus) -> RelatednessGraph:
         return RelatednessGraph.of(corpus, self._measure(corpus))
+
+    # By curvatures
+
+    def _compare_curvatures(self, query: ParsedQuery, candidates: Candidates) -> _Comparison:
+        match = 1 / np.maximum(self._distances(query, candidates), _LEAST_DISTANCE)
+        gain = standardise(-1 / (1 + match))  # bounded, so that one identical forest does not flatten the rest
+        return _Comparison(candidates.scores, match, gain, word_vectors(candidates))
+
+    def _explain_curvatures(self, query: ParsedQuery, candidates: Candidates) -> list[tuple]:
+        forests = self._tagged(candidates.corpus).curvatures_of(candidates, self.time, self.pairs)
+        distances = self._distances(query, candidates)
+        rows: list[tuple] = []
+        for docno, trees, distance in zip(candidates.docnos, forests, distances, strict=True):
+            rows.append((query.qid, docno, len(trees), sum(map(len, trees)), distance))
+        return rows
+
+    def _distances(self, query: ParsedQuery, candidates: Candidates) -> np.ndarray:
+        tagged = self._tagged(candidates.corpus)
+        query_trees = tree_curvatures(tagged.of_text(query.text), self.time, self.pairs)
+        if not query_trees:
+            return np.full(len(candidates), np.inf)
+        forests = tagged.curvatures_of(candidates, self.time, self.pairs)
+        return np.array([forest_distance(query_trees, trees, self.linkage) for trees in forests])
 
     def _tagged(self, corpus: Corpus) -> TaggedForests:
         corpus.require_text('The published form of SemaFor')
         return TaggedForests(self._measure(corpus), self.tagger, corpus.analyser.stopwords)
 
-    def _match(self, query: ParsedQuery, candidates: Candidates) -> ConceptMatch:
-        graph = self._term_graph(candidates.corpus)
-        return ConceptMatch(query, candidates, graph, self.related_weight, self.topicality, self.use_forests)
 
-    def _soft_match(self, query: ParsedQuery, candidates: Candidates) -> VectorMatch | None:
-        table = term_vectors(self, candidates.corpus, self.vectors)
-        return None if table is None else VectorMatch(QueryVectors(table, candidates.corpus, query), candidates)
-
-    def _distances(self, query: ParsedQuery, candidates: Candidates) -> np.ndarray:
-        tagged = self._tagged(candidates.corpus)
-        own = tree_curvatures(tagged.of_text(query.text), self.time, self.pairs)
-        if not own:
-            return np.full(len(candidates), np.inf)
-        forests = tagged.curvatures_of(candidates, self.time, self.pairs)
-        return np.array([forest_distance(own, trees, self.linkage) for trees in forests])
-
-    def score(self, query: Query, docs: Documents) -> np.ndarray | None:
-        """The documents' new scores, or ``None`` if none of them matches the query."""
-        return self._score(query._expanded, docs._candidates)
-
-    def _score(self, query: ParsedQuery, candidates: Candidates) -> np.ndarray | None:
-        unranked = candidates.scores[0] == candidates.scores[-1]  # then no first stage has counted the plain words
-        incoming = candidates.scores
-        if self.comparison == 'concepts':
-            match, incoming = self._match(query, candidates), without_repetition(candidates, incoming, *query.known())
-            alone, beside, vectors = match.scores(), match.gain(), match.vectors()
-            if (soft := self._soft_match(query, candidates)) is not None and soft.knows_query:
-                first = standardise(alone if unranked else incoming)
-                signals = np.column_stack([soft.to_query(), soft.to_best(first), soft.soft_parts.sum(axis=1)])
-                meaning = standardise(signals).sum(axis=1)
-                alone, beside = standardise(alone) + meaning, beside + meaning
-        else:
-            alone = 1 / np.maximum(self._distances(query, candidates), _LEAST_DISTANCE)
-            beside = standardise(-1 / (1 + alone))  # bounded, so that one identical forest does not flatten the rest
-            vectors = word_vectors(candidates)
-        if not alone.any():
-            return None
-        scores = alone if self.weight is None or unranked else standardise(incoming) + self.weight * beside
-        if self.smoothing:
-            scores = smooth(scores, neighbour_graph(vectors, self.neighbours), self.smoothing, self.sharpness)
-        return scores
+def _is_unranked(candidates: Candidates) -> bool:
+    """Whether the incoming scores all tie, so that no first stage has counted the plain words."""
+    return bool(candidates.scores[0] == candidates.scores[-1])

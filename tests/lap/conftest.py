@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import pyterrier_kernels as ptk
+from pyterrier_kernels.lap._levels import pyramid_levels
+from tests.candidates import only_query
 
 
 @pytest.fixture(scope='session')
@@ -27,5 +29,16 @@ def results():
     def make(query, count, **columns):
         docnos = [f'd{place + 1}' for place in range(count)]
         return pd.DataFrame({'qid': '1', 'query': query, 'docno': docnos, 'score': 0.0, **columns})
+
+    return make
+
+
+@pytest.fixture(scope='session')
+def raw_scores():
+    """Makes a LaP's scores for one query's results before they are standardised, with a column for each level."""
+
+    def make(lap, frame):
+        scorer = lap._level_scorer(*only_query(lap, frame))
+        return np.column_stack([scorer.score(level)[0] for level in pyramid_levels(lap.scales)])
 
     return make

@@ -9,35 +9,34 @@ from scipy.spatial.distance import jensenshannon
 from scipy.stats import entropy
 
 from pyterrier_kernels.lap import LanguagePyramid, LaP
-from pyterrier_kernels.lap._levels import pyramid_levels
+from tests.candidates import only_query
 from tests.lap.dense import DenseLaP
 
 MATCHINGS = ['points', 'sum', 'max', 'global']
 
 
-def raw_scores(lap, frame):
-    scorer = lap.level_scorer(*next(lap._candidates(frame)))
-    return np.column_stack([scorer.score(level)[0] for level in pyramid_levels(lap.scales)])
+@pytest.fixture
+def assert_dense_agrees(random_index, raw_scores):
+    def check(form, frame, **parameters):
+        dense = (DenseLaP.paper if form == 'paper' else DenseLaP)(random_index, **parameters)
+        fast = (LaP.paper if form == 'paper' else LaP)(random_index, **parameters)
+        expected = dense.raw_scores(*only_query(dense, frame))
+        assert expected.max() > 0
+        np.testing.assert_allclose(raw_scores(fast, frame), expected, rtol=1e-5, atol=1e-9)
+
+    return check
 
 
-def assert_dense_agrees(make, index, frame, **parameters):
-    dense = getattr(DenseLaP, make)(index, **parameters) if make else DenseLaP(index, **parameters)
-    fast = getattr(LaP, make)(index, **parameters) if make else LaP(index, **parameters)
-    expected = dense.raw_scores(*next(dense._candidates(frame)))
-    assert expected.max() > 0
-    np.testing.assert_allclose(raw_scores(fast, frame), expected, rtol=1e-5, atol=1e-9)
-
-
-@pytest.mark.parametrize('make', ['', 'paper'])
+@pytest.mark.parametrize('form', ['default', 'paper'])
 @pytest.mark.parametrize('divergence', ['kl', 'js'])
 @pytest.mark.parametrize('matching', MATCHINGS)
-def test_every_mode_equals_the_dense_equations(random_index, results, make, matching, divergence):
+def test_every_mode_equals_the_dense_equations(assert_dense_agrees, results, form, matching, divergence):
     frame = results('w1 w22 unknown w3 w1 w41', 20)
-    assert_dense_agrees(make, random_index, frame, matching=matching, divergence=divergence)
+    assert_dense_agrees(form, frame, matching=matching, divergence=divergence)
 
 
 @pytest.mark.parametrize('seed', range(24))
-def test_random_settings_and_expanded_queries_equal_the_dense_equations(random_index, results, seed):
+def test_random_settings_and_expanded_queries_equal_the_dense_equations(assert_dense_agrees, results, seed):
     rng = np.random.default_rng(seed)
     words = [f'w{word}' for word in rng.choice([1, 2, 3, 4, 21, 22, 23, 41, 42], rng.integers(1, 9))]
     expanded = ' '.join(f'{word}^{rng.uniform(0.1, 1):.3f}' for word in [*words[seed % 2 :], 'w5', 'w24'])
@@ -53,11 +52,13 @@ def test_random_settings_and_expanded_queries_equal_the_dense_equations(random_i
         'lead': [0, 1],
     }
     parameters = {name: values[rng.integers(len(values))] for name, values in choices.items()}
-    assert_dense_agrees('', random_index, results(expanded, 12, query_0=' '.join(words)), **parameters)
+    assert_dense_agrees('default', results(expanded, 12, query_0=' '.join(words)), **parameters)
 
 
 @pytest.mark.parametrize('divergence', ['kl', 'js'])
-def test_published_global_scores_differ_as_scipys_divergences_do(random_index, random_texts, results, divergence):
+def test_published_global_scores_differ_as_scipys_divergences_do(
+    random_index, random_texts, results, raw_scores, divergence
+):
     query, vocabulary = 'w1 w22 w3', random_index.corpus().words
     options = {'scales': (2,), 'vocabulary': vocabulary, 'length': 3}
     query_code, *codes = (

@@ -9,7 +9,6 @@ import pytest
 from pyterrier_kernels.errors import InputError, KernelsError, StorageError
 from pyterrier_kernels.evaluation import per_query
 from pyterrier_kernels.lap import LaP
-from pyterrier_kernels.lap._levels import level_at
 
 FILLER = ' '.join(f'filler{number}' for number in range(30))
 
@@ -38,11 +37,11 @@ def test_near_words_beat_far_ones(make_index, results, matching):
     assert order(LaP(index, matching=matching, semantic=None, lead=0), results('solar panel', 2)) == ['d2', 'd1']
 
 
-def test_the_lead_counts_more(make_index, results):
+def test_the_lead_counts_more(make_index, results, raw_scores):
     index = make_index([f'{FILLER} orchid {FILLER}', f'filler1 orchid {FILLER} {FILLER}'])
     plain, led = (LaP(index, semantic=None, scales=(2,), lead=lead, weights={'scale_2': 1}) for lead in (0, 2))
-    scorers = [lap.level_scorer(*next(lap._candidates(results('orchid', 2)))) for lap in (plain, led)]
-    gain = scorers[1].score(level_at(2))[0] / scorers[0].score(level_at(2))[0]
+    frame = results('orchid', 2)
+    gain = raw_scores(led, frame)[:, 1] / raw_scores(plain, frame)[:, 1]
     np.testing.assert_allclose(gain, [1 + 2 * math.exp(-3), 3])
 
 
