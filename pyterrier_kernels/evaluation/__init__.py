@@ -1,4 +1,4 @@
-"""Engines, measures and comparisons."""
+"""Comparing systems on a test collection, by effectiveness, risk and time."""
 
 from typing import TYPE_CHECKING
 

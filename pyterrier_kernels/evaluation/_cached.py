@@ -38,9 +38,12 @@ def cached_index(collection: Collection, language: str | None = None, *, latin_o
 
 
 def _check_english(collection: Collection, latin_only: bool) -> None:
+    """Warn of a collection that is about to be analysed as English, and seems not to be."""
     sample = itertools.islice(collection.documents(), SAMPLE_DOCUMENTS)
-    guess = guess_other_language(max((document[field] for field in collection.fields), key=len) for document in sample)
-    if guess and latin_only and not guess.latin:
+    longest_fields = (max((document[field] for field in collection.fields), key=len) for document in sample)
+    guess = guess_other_language(longest_fields)
+    if guess is None:
+        return
+    if latin_only and not guess.latin:
         raise InputError(guess.advice())
-    if guess:
-        warnings.warn(guess.advice(), KernelsWarning, stacklevel=4)
+    warnings.warn(guess.advice(), KernelsWarning, stacklevel=4)

@@ -17,8 +17,9 @@ from pyterrier_kernels.evaluation._measures import MEASURES, holm, per_query, ri
 from pyterrier_kernels.evaluation._systems import standard_systems
 from pyterrier_kernels.evaluation._testbed import Testbed
 
-# The first system also warms the engine up, for which Java needs many more queries.
-_WARM_UP_TOPICS, _FIRST_WARM_UP_TOPICS = 5, 100
+_WARM_UP_TOPICS = 5
+_FIRST_WARM_UP_TOPICS = 100  # the first system also warms the engine up, for which Java needs many more queries
+
 _FORMATS = {
     **dict.fromkeys(MEASURES, '.4f'),
     'gain %': '+.1f',
@@ -62,15 +63,15 @@ class Comparison:
 
     def formatted(self) -> pd.DataFrame:
         """The table, as text."""
-        cells = {
-            column: ['' if pd.isna(value) else format(value, spec) for value in self.table[column]]
-            for column, spec in _FORMATS.items()
-        }
-        return pd.DataFrame(cells, list(self.table.index)).replace({'p': {'0.000': '<.001'}})
+        cells = {}
+        for column, spec in _FORMATS.items():
+            cells[column] = ['' if pd.isna(value) else format(value, spec) for value in self.table[column]]
+        table = pd.DataFrame(cells, index=list(self.table.index))
+        return table.replace({'p': {'0.000': '<.001'}})
 
     def to_dict(self) -> dict[str, Any]:
         """The table and its setting, in a form fit for JSON."""
-        rows = self.table.astype(object).where(self.table.notna(), None).reset_index().to_dict('records')
+        table = self.table.astype(object).where(self.table.notna(), None)  # JSON has no NaN
         return {
             'dataset': self.testbed.name,
             'documents': len(self.testbed.index),
@@ -79,7 +80,7 @@ class Comparison:
             'engine': self.testbed.engine.name,
             'engine_description': self.testbed.engine.description,
             'version': __version__,
-            'systems': rows,
+            'systems': table.reset_index().to_dict('records'),
         }
 
     def __str__(self) -> str:
@@ -90,51 +91,67 @@ def compare(
     testbed: Testbed, systems: Mapping[str, pt.Transformer] | None = None, *, verbose: bool = False
 ) -> Comparison:
     """Run, time and evaluate systems. The first is the baseline. By default they are those of the command line."""
-    systems = standard_systems(testbed) if systems is None else systems
+    if systems is None:
+        systems = standard_systems(testbed)
     if not systems:
         raise InputError('There are no systems to compare. Give at least a baseline.')
     stop_interpreting()
-    values, milliseconds, graded = {}, {}, _graded_judgments(testbed)
+    graded_qrels = _graded_qrels(testbed)
+    measures = {}
+    milliseconds = {}
     for number, (name, system) in enumerate(systems.items(), 1):
         if verbose:
             print(f'[{number}/{len(systems)}] {name}', file=sys.stderr, flush=True)
-        # This derives graphs and compiles code, which are not costs of each query.
-        system(testbed.topics.head(_FIRST_WARM_UP_TOPICS if number == 1 else _WARM_UP_TOPICS))
-        start = time.perf_counter()
-        run = system.transform(testbed.topics)
-        milliseconds[name] = 1000 * (time.perf_counter() - start) / len(testbed.topics)
-        values[name] = per_query(run, testbed.qrels)
-        if graded is not None:
-            values[name]['nDCG@10'] = per_query(run, graded, ['nDCG@10'])['nDCG@10']
-        if number == 1 and run.empty:
+        is_baseline = number == 1
+        warm_up_topics = _FIRST_WARM_UP_TOPICS if is_baseline else _WARM_UP_TOPICS
+        run, milliseconds[name] = _timed_run(system, testbed.topics, warm_up_topics)
+        measures[name] = per_query(run, testbed.qrels)
+        if graded_qrels is not None:
+            measures[name]['nDCG@10'] = per_query(run, graded_qrels, ['nDCG@10'])['nDCG@10']
+        if is_baseline and run.empty:
             raise InputError(
                 f'{name} finds no document for any topic of {testbed.name}. Check that the topics are in the language '
                 'of the documents, and name that language with language= (--language).'
             )
 
-    precision = pd.DataFrame({name: frame['MAP'] for name, frame in values.items()})
-    table = pd.DataFrame({name: frame.mean() for name, frame in values.items()}).T
-    table = table.join(_against_baseline(precision)).assign(**{'ms/query': pd.Series(milliseconds)})
-    return Comparison(testbed, table.rename_axis('name'), precision)
+    average_precision = pd.DataFrame({name: values['MAP'] for name, values in measures.items()})
+    means = pd.DataFrame({name: values.mean() for name, values in measures.items()}).T
+    table = means.join(_against_baseline(average_precision))
+    table['ms/query'] = pd.Series(milliseconds)
+    return Comparison(testbed, table.rename_axis('name'), average_precision)
 
 
-def _graded_judgments(testbed: Testbed) -> pd.DataFrame | None:
+def _timed_run(system: pt.Transformer, topics: pd.DataFrame, warm_up_topics: int) -> tuple[pd.DataFrame, float]:
+    """The system's run, and the milliseconds that it took for each query."""
+    system(topics.head(warm_up_topics))  # derives graphs and compiles code, which are not costs of each query
+    start = time.perf_counter()
+    run = system.transform(topics)
+    seconds = time.perf_counter() - start
+    return run, 1000 * seconds / len(topics)
+
+
+def _graded_qrels(testbed: Testbed) -> pd.DataFrame | None:
     """The makers' gains for nDCG, which takes no threshold of relevance, if they differ from the labels."""
     graded = testbed.collection.graded_qrels
     graded = graded[graded['qid'].isin(testbed.qrels['qid'])].reset_index(drop=True)
     return None if graded.equals(testbed.qrels) else graded
 
 
-def _against_baseline(precision: pd.DataFrame) -> pd.DataFrame:
-    baseline = precision.iloc[:, 0]
-    changes = precision.iloc[:, 1:].sub(baseline, axis=0)
-    rows = {
-        name: {'gain %': 100 * change.mean() / (baseline.mean() or np.nan), 'p': _p_value(change), **risk_of(change)}
-        for name, change in changes.items()
-    }
-    table = pd.DataFrame(list(rows.values()), list(rows), ['gain %', 'p', 'RI', 'loss'], dtype=float)
-    if rows:
-        table['p'] = holm(table['p'])
+def changes_from_baseline(average_precision: pd.DataFrame) -> pd.DataFrame:
+    """Each query's change from the first system, in a column for each of the others."""
+    baseline = average_precision.iloc[:, 0]
+    return average_precision.iloc[:, 1:].sub(baseline, axis=0)
+
+
+def _against_baseline(average_precision: pd.DataFrame) -> pd.DataFrame:
+    """The gain, its significance and the risk of each system but the first."""
+    baseline_map = average_precision.iloc[:, 0].mean()
+    rows = {}
+    for name, changes in changes_from_baseline(average_precision).items():
+        gain = 100 * changes.mean() / baseline_map if baseline_map else np.nan
+        rows[name] = {'gain %': gain, 'p': _p_value(changes), **risk_of(changes)}
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=['gain %', 'p', 'RI', 'loss'], dtype=float)
+    table['p'] = holm(table['p'])
     return table
 
 

@@ -1,7 +1,4 @@
-"""Searching another engine's index of our own terms, so that one analysis serves every engine.
-
-The search engines that comparisons run on, behind one interface.
-"""
+"""The search engines that comparisons run on, behind one interface."""
 
 import abc
 import contextlib
@@ -33,33 +30,6 @@ from pyterrier_kernels.base._stage import Stage
 from pyterrier_kernels.errors import InputError, StorageError
 from pyterrier_kernels.evaluation import _baselines as baselines, _terrier as terrier
 from pyterrier_kernels.index import KernelIndex
-
-
-class OnSharedTerms(Stage):
-    """Gives ``retriever``, whose index is pretokenised, each query as the terms that ``index`` makes of it."""
-
-    def __init__(self, index: KernelIndex, retriever: pt.Transformer):
-        self.index = index
-        self.retriever = retriever
-
-    def query_dialect(self) -> BuiltinDialect:
-        """It reads queries as the built-in retriever does."""
-        return BuiltinDialect(index=self.index)
-
-    def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
-        """The results, with the queries as they came."""
-        self._validate(inp, results=False)
-        tokens = {str(number): terms for number, row in enumerate(rows_as_dicts(inp)) if (terms := self._terms(row))}
-        found = self.retriever.transform(
-            pd.DataFrame({'qid': pd.Series(tokens.keys(), dtype=str), 'query_toks': tokens.values()})
-        )
-        asked = inp.take(found['qid'].to_numpy(int)).reset_index(drop=True)
-        return asked.assign(**{column: found[column].array for column in ('docno', 'score', 'rank')})
-
-    def _terms(self, row: dict[str, Any]) -> dict[str, float]:
-        query = read_query(self.index.corpus(), row)
-        known = zip(query.terms, query.weights.tolist(), query.ids >= 0, strict=True)
-        return {term: weight for term, weight, found in known if found}
 
 
 class Engine(abc.ABC):
@@ -123,6 +93,40 @@ class BuiltinEngine(Engine):
         return self.index.bm25(num_results=num_results)
 
 
+class OnSharedTerms(Stage):
+    """Gives ``retriever``, whose index is pretokenised, each query as the terms that ``index`` makes of it.
+
+    In this way one analysis serves every engine.
+    """
+
+    def __init__(self, index: KernelIndex, retriever: pt.Transformer):
+        self.index = index
+        self.retriever = retriever
+
+    def query_dialect(self) -> BuiltinDialect:
+        """It reads queries as the built-in retriever does."""
+        return BuiltinDialect(index=self.index)
+
+    def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
+        """The results, with the queries as they came."""
+        self._validate(inp, results=False)
+        query_toks = {}  # by row number, which leads from each result back to its query
+        for number, row in enumerate(rows_as_dicts(inp)):
+            weights = self._term_weights(row)
+            if weights:
+                query_toks[str(number)] = weights
+        topics = pd.DataFrame({'qid': pd.Series(query_toks.keys(), dtype=str), 'query_toks': query_toks.values()})
+        results = self.retriever.transform(topics)
+        queries = inp.take(results['qid'].to_numpy(int)).reset_index(drop=True)
+        return queries.assign(docno=results['docno'].array, score=results['score'].array, rank=results['rank'].array)
+
+    def _term_weights(self, row: dict[str, Any]) -> dict[str, float]:
+        """The weights of those of a query's terms that the index has."""
+        query = read_query(self.index.corpus(), row)
+        terms = zip(query.terms, query.ids.tolist(), query.weights.tolist(), strict=True)
+        return {term: weight for term, term_id, weight in terms if term_id >= 0}
+
+
 class _ExternalEngine(Engine):
     """An engine with an index of its own, which is built once and kept in the user's cache."""
 
@@ -141,16 +145,17 @@ class _ExternalEngine(Engine):
         home = self.path.parent
         home.mkdir(parents=True, exist_ok=True)
         with FileLock(home / '.lock'):
-            record = home / 'sizes.json'
-            if record.exists() and _is_whole(self.path, json.loads(record.read_bytes())):
+            sizes_file = home / 'sizes.json'  # written last
+            if sizes_file.exists() and _is_whole(self.path, json.loads(sizes_file.read_bytes())):
                 return
-            record.unlink(missing_ok=True)
+            sizes_file.unlink(missing_ok=True)
             shutil.rmtree(self.path, ignore_errors=True)
             remove_leftovers(home)
             with temporary_folder(home) as folder:
                 self._build(folder)
                 folder.rename(self.path)
-            write_text(record, json.dumps({file.name: file.stat().st_size for file in self.path.iterdir()}))
+            sizes = {file.name: file.stat().st_size for file in self.path.iterdir()}
+            write_text(sizes_file, json.dumps(sizes))
 
     def _documents(self) -> Iterable[dict[str, Any]]:
         documents = self._bags() if self._shares_terms else self._texts()
@@ -159,13 +164,14 @@ class _ExternalEngine(Engine):
     def _texts(self) -> Iterator[dict[str, Any]]:
         for document in self.index.get_corpus_iter():
             docno = document.pop('docno')
-            yield {'docno': docno, 'text': ' '.join(document.values()).encode('utf-8', 'replace').decode()}
+            text = ' '.join(document.values())
+            yield {'docno': docno, 'text': text.encode('utf-8', 'replace').decode()}  # without lone surrogates
 
     def _bags(self) -> Iterator[dict[str, Any]]:
         corpus = self.index.corpus()
         for docno, (start, stop) in zip(self._docnos(), itertools.pairwise(corpus.stream.offsets), strict=True):
-            terms = map(corpus.terms.__getitem__, corpus.stream.tokens[start:stop].tolist())
-            yield {'docno': docno, 'toks': dict(Counter(terms))}
+            term_counts = Counter(corpus.stream.tokens[start:stop].tolist())
+            yield {'docno': docno, 'toks': {corpus.terms[term_id]: count for term_id, count in term_counts.items()}}
 
     def _docnos(self) -> list[str]:
         return self.index.corpus().docnos(np.arange(len(self.index)))
@@ -174,12 +180,18 @@ class _ExternalEngine(Engine):
     def _build(self, folder: Path) -> None: ...
 
     def retriever(self, search: pt.Transformer) -> pt.Transformer:
-        return super().retriever(OnSharedTerms(self.index, search) if self._shares_terms else search)
+        if self._shares_terms:
+            search = OnSharedTerms(self.index, search)
+        return super().retriever(search)
 
 
 def _is_whole(folder: Path, sizes: dict[str, int]) -> bool:
     """Neither engine checks its files, and PISA crashes on one that was cut short."""
-    return all((folder / name).exists() and (folder / name).stat().st_size == size for name, size in sizes.items())
+    for name, size in sizes.items():
+        file = folder / name
+        if not file.exists() or file.stat().st_size != size:
+            return False
+    return True
 
 
 class TerrierEngine(_ExternalEngine):
@@ -196,11 +208,13 @@ class TerrierEngine(_ExternalEngine):
         self.terrier_index = pt.terrier.IndexFactory.of(str(self.path))
 
     def _build(self, folder: Path) -> None:
-        meta = {'docno': max(len(docno.encode('utf-8', 'replace')) for docno in self._docnos())}
+        longest_docno = max(len(docno.encode('utf-8', 'replace')) for docno in self._docnos())
+        meta = {'docno': longest_docno}
         if not self._shares_terms:
             pt.terrier.IterDictIndexer(str(folder), meta=meta).index(self._documents())
             return
-        with terrier.room_for_terms(max(map(len, self.index.corpus().terms))):
+        longest_term = max(map(len, self.index.corpus().terms))
+        with terrier.room_for_terms(longest_term):
             pt.terrier.IterDictIndexer(str(folder), meta=meta, pretokenised=True).index(self._documents())
 
     def _bm25(self, num_results: int) -> pt.Transformer:
@@ -236,15 +250,18 @@ class PisaEngine(_ExternalEngine):
         self.pisa_index = self._open(self.path)
 
     def _open(self, folder: Path) -> Any:
-        analysis = {'stemmer': 'none', 'stops': 'none'} if self._shares_terms else {'text_field': 'text'}
-        return self._pisa.PisaIndex(str(folder), **analysis)
+        if self._shares_terms:
+            return self._pisa.PisaIndex(str(folder), stemmer='none', stops='none')
+        return self._pisa.PisaIndex(str(folder), text_field='text')
 
     def _build(self, folder: Path) -> None:
-        if spaced := next((docno for docno in self._docnos() if docno.split() != [docno]), None):
-            raise InputError(f'PISA cannot index the docno {spaced!r}, which holds white space. Use another engine.')
+        for docno in self._docnos():
+            if docno.split() != [docno]:
+                raise InputError(f'PISA cannot index the docno {docno!r}, which holds white space. Use another engine.')
         pisa_index = self._open(folder)
         with _native_output_hidden():
-            (pisa_index.toks_indexer(scale=1) if self._shares_terms else pisa_index).index(self._documents())
+            indexer = pisa_index.toks_indexer(scale=1) if self._shares_terms else pisa_index
+            indexer.index(self._documents())
             pisa_index.bm25(k1=1.2, b=0.75)  # writes its compressed files now, while the folder is temporary
         if len(pisa_index) != len(self.index):  # it reads them in a thread, and does not pass on that thread's errors
             raise OSError(f'PISA took only {len(pisa_index):,} of the {len(self.index):,} documents')
@@ -265,16 +282,16 @@ def _native_output_hidden() -> Iterator[None]:
     """PISA's C++ writes hundreds of lines to both streams, and its switch for that is broken."""
     sys.stdout.flush()
     sys.stderr.flush()
-    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    originals = {stream: os.dup(stream) for stream in (1, 2)}
     try:
         with Path(os.devnull).open('w') as null:
-            for stream in saved:
+            for stream in originals:
                 os.dup2(null.fileno(), stream)
         yield
     finally:
-        for stream, copy in saved.items():
-            os.dup2(copy, stream)
-            os.close(copy)
+        for stream, original in originals.items():
+            os.dup2(original, stream)
+            os.close(original)
 
 
 ENGINES: dict[str, type[Engine]] = {'terrier': TerrierEngine, 'pisa': PisaEngine, 'builtin': BuiltinEngine}
@@ -287,4 +304,6 @@ def choose_engine(name: str = 'auto') -> type[Engine]:
         return ENGINES[name]
     if terrier.is_ready():
         return TerrierEngine
-    return BuiltinEngine if importlib.util.find_spec('pyterrier_pisa') is None else PisaEngine
+    if importlib.util.find_spec('pyterrier_pisa') is not None:
+        return PisaEngine
+    return BuiltinEngine

@@ -25,12 +25,16 @@ def _has_jar(artifact: str, version: str, suffix: str = '') -> bool:
 
 def has_java() -> bool:
     """Whether Java and its Python bridge are installed."""
-    return importlib.util.find_spec('jnius') is not None and bool(os.environ.get('JAVA_HOME') or shutil.which('java'))
+    has_bridge = importlib.util.find_spec('jnius') is not None
+    has_runtime = bool(os.environ.get('JAVA_HOME') or shutil.which('java'))
+    return has_bridge and has_runtime
 
 
 def is_ready() -> bool:
     """Whether Terrier can start without downloading anything."""
-    return pt.java.started() or (
+    if pt.java.started():
+        return True
+    return (
         has_java()
         and _has_jar('terrier-assemblies', _VERSION, '-jar-with-dependencies')
         and _has_jar('terrier-python-helper', _HELPER_VERSION)
@@ -59,9 +63,10 @@ def start() -> None:
 @contextlib.contextmanager
 def room_for_terms(characters: int) -> Iterator[None]:
     """Let an index that is built meanwhile hold terms so long. Terrier spoils its lexicon with one over the limit."""
-    usual = pt.terrier.J.ApplicationSetup.getProperty('max.term.length', '20')
-    pt.terrier.set_property('max.term.length', str(max(2 * characters, int(usual))))  # one may take two of Java's
+    old_limit = pt.terrier.J.ApplicationSetup.getProperty('max.term.length', '20')
+    limit = max(2 * characters, int(old_limit))  # a character may take two of Java's
+    pt.terrier.set_property('max.term.length', str(limit))
     try:
         yield
     finally:
-        pt.terrier.set_property('max.term.length', usual)
+        pt.terrier.set_property('max.term.length', old_limit)

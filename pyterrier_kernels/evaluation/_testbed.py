@@ -35,20 +35,26 @@ class Testbed:
     def __init__(self, collection: Collection | Any, *, engine: str = 'auto', language: str | None = None):
         self.collection = collection if isinstance(collection, Collection) else load_collection(collection)
         self.name = self.collection.name
-        topics, qrels = self.collection.topics, self.collection.qrels
+        topics = self.collection.topics
+        qrels = self.collection.qrels
         topics = topics[topics['qid'].isin(qrels['qid'])]
         self.qrels = qrels[qrels['qid'].isin(topics['qid'])].reset_index(drop=True)
         engine_class = choose_engine(engine)
         self.index = cached_index(self.collection, language, latin_only=True)
-        if (self.index.corpus().docids(self.qrels['docno'].unique()) < 0).all():
-            raise InputError(
-                f'No judged document, such as {self.qrels["docno"].iloc[0]!r}, is among the documents of {self.name}. '
-                'Check that the judgments are for these documents.'
-            )
+        self._check_judged_documents()
         self.engine = engine_class(self.index, _scored_only(self.collection))
         queries = [self.engine.as_topic(without_punctuation(query)) for query in topics['query']]
         self.topics = pd.DataFrame({'qid': topics['qid'].tolist(), 'query': queries})
         self.bm25: pt.Transformer = self.engine.bm25()
+
+    def _check_judged_documents(self) -> None:
+        docnos = self.qrels['docno'].unique()
+        docids = self.index.corpus().docids(docnos)
+        if (docids < 0).all():
+            raise InputError(
+                f'No judged document, such as {docnos[0]!r}, is among the documents of {self.name}. '
+                'Check that the judgments are for these documents.'
+            )
 
 
 def without_punctuation(query: str) -> str:
@@ -60,8 +66,11 @@ def without_punctuation(query: str) -> str:
     "Baseball's alpha beta U.S. in C++"
     """
     word = unicode_word().pattern
-    whole = rf"(?:[A-Za-z]\.){{2,}}|[A-Za-z](?:\+\+|#)(?!\w)|{word}(?:'{word})*"
-    return ' '.join(re.findall(whole, regularise(query)))
+    abbreviation = r'(?:[A-Za-z]\.){2,}'
+    programming_language = r'[A-Za-z](?:\+\+|#)(?!\w)'
+    word_with_apostrophes = f"{word}(?:'{word})*"
+    pattern = f'{abbreviation}|{programming_language}|{word_with_apostrophes}'
+    return ' '.join(re.findall(pattern, regularise(query)))
 
 
 class _ScoredOnly(pt.Transformer):
@@ -73,14 +82,18 @@ class _ScoredOnly(pt.Transformer):
 
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
         pt.validate.result_frame(inp, context=self)
-        kept = self.collection.without_excluded(inp).reset_index(drop=True)
-        return kept.assign(rank=kept.groupby('qid', sort=False).cumcount() + pt.model.FIRST_RANK)
+        results = self.collection.without_excluded(inp).reset_index(drop=True)
+        ranks = results.groupby('qid', sort=False).cumcount()
+        return results.assign(rank=ranks + pt.model.FIRST_RANK)
 
     def __repr__(self) -> str:
         return f'ScoredOnly({self.collection.name!r})'
 
 
 def _scored_only(collection: Collection) -> pt.Transformer | None:
+    """The stage that must follow each retrieval, if the collection excludes any results."""
     pairs = collection.qrels[['qid', 'docno']]
-    excludes = collection.excludes_query_document or len(collection.without_excluded(pairs)) < len(pairs)
-    return _ScoredOnly(collection) if excludes else None
+    excludes_judged_pairs = len(collection.without_excluded(pairs)) < len(pairs)
+    if collection.excludes_query_document or excludes_judged_pairs:
+        return _ScoredOnly(collection)
+    return None

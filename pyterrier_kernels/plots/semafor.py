@@ -27,15 +27,20 @@ def plot_forest(forest: 'Forest', *, trees: int | None = 12, ax: Any = None) -> 
         ax: the axes to draw on; by default, a new figure that fits the trees.
     """
     check_count('trees', trees, optional=True)
-    joined = [tree for tree in forest.trees() if len(tree.terms) > 1]
-    shown = sorted(joined, key=lambda tree: -tree.counts.sum())[:trees]
-    layouts, height = [], 0.0
+    related = [tree for tree in forest.trees() if len(tree.terms) > 1]
+    shown = sorted(related, key=lambda tree: -tree.counts.sum())[:trees]
+    layouts = []
+    height = 0.0
     for tree in shown:
-        layouts.append(_layout(tree) + np.array([0, height]))
-        height = layouts[-1][:, 1].max() + 1 + _TREE_GAP
+        layout = _layout(tree)
+        layout[:, 1] += height
+        layouts.append(layout)
+        height = layout[:, 1].max() + 1 + _TREE_GAP
     width = 1 + max((layout[:, 0].max() for layout in layouts), default=1)
 
-    ax = axes_or_new(ax, (max(4.0, 1.35 * width), 0.5 + 0.29 * max(height, 2)))
+    inches_wide = max(4.0, 1.35 * width)
+    inches_high = 0.5 + 0.29 * max(height, 2)
+    ax = axes_or_new(ax, (inches_wide, inches_high))
     for number, (tree, layout) in enumerate(zip(shown, layouts, strict=True)):
         _draw_tree(ax, tree, layout, f'C{number % 10}')
     if not shown:
@@ -48,27 +53,43 @@ def plot_forest(forest: 'Forest', *, trees: int | None = 12, ax: Any = None) -> 
 def _layout(tree: 'Forest') -> np.ndarray:
     """Each node's column and row: leaves take a row each, and any other node sits midway between its children."""
     size = len(tree.terms)
-    edges = sparse.csr_array((np.ones(size - 1), (np.arange(1, size), tree.parents[1:])), shape=(size, size))
-    order, parents = csgraph.depth_first_order(edges, int(tree.counts.argmax()), directed=False)
-    columns, rows = np.zeros(size), np.zeros(size)
+    links = (np.arange(1, size), tree.parents[1:])
+    edges = sparse.csr_array((np.ones(size - 1), links), shape=(size, size))
+    root = int(tree.counts.argmax())
+    order, parents = csgraph.depth_first_order(edges, root, directed=False)
+
+    columns = np.zeros(size)
     for node in order[1:]:
         columns[node] = columns[parents[node]] + 1
-    leaves = order[~np.isin(order, parents)]
+
+    rows = np.zeros(size)
+    has_children = np.isin(order, parents)
+    leaves = order[~has_children]
     rows[leaves] = np.arange(len(leaves))
-    for node in order[np.isin(order, parents)][::-1]:
-        children = rows[parents == node]
-        rows[node] = (children.min() + children.max()) / 2
+    for node in reversed(order[has_children]):
+        child_rows = rows[parents == node]
+        rows[node] = (child_rows.min() + child_rows.max()) / 2
     return np.column_stack([columns, rows])
 
 
 def _draw_tree(ax: Any, tree: 'Forest', layout: np.ndarray, colour: str) -> None:
-    along = np.linspace(0, 1, 30)
-    bend = np.clip(3 * along - 1, 0, 1)  # level under the words, and curved between them
+    curve = _edge_curve()
     for node in range(1, len(tree.terms)):
-        start, end = layout[tree.parents[node]], layout[node]
-        line = start + (end - start) * np.column_stack([along, bend**2 * (3 - 2 * bend)])
+        start = layout[tree.parents[node]]
+        end = layout[node]
+        line = start + (end - start) * curve
         ax.plot(*line.T, color=colour, linewidth=0.6 + 3.5 * tree.strengths[node], zorder=1)
     box = {'boxstyle': 'round,pad=0.25', 'facecolor': 'white', 'edgecolor': colour}
     for term, count, place in zip(tree.terms, tree.counts, layout, strict=True):
-        label = literal(term.word) + (f' ×{count}' if count > 1 else '')
+        label = literal(term.word)
+        if count > 1:
+            label += f' ×{count}'
         ax.text(*place, label, ha='center', va='center', fontsize=8.5, color='black', bbox=box)
+
+
+def _edge_curve() -> np.ndarray:
+    """Points from (0, 0) to (1, 1) that run level under the words, and curve between them."""
+    across = np.linspace(0, 1, 30)
+    middle = np.clip(3 * across - 1, 0, 1)
+    smoothstep = middle**2 * (3 - 2 * middle)
+    return np.column_stack([across, smoothstep])
