@@ -23,7 +23,8 @@ class PlainRM3(PerturbationRM3):
             if feedback is None:
                 expansions.append(NO_EXPANSION)
                 continue
-            terms, model = feedback.models.terms, feedback.models.probabilities[:, 0]
+            terms = feedback.models.terms
+            model = feedback.models.probabilities[:, 0]
             chosen = best_terms(model, terms, self.fb_terms)
             expansions.append(Expansion(terms[chosen], model[chosen], self.fb_lambda))
         return expansions
@@ -43,7 +44,8 @@ class Replay(Expander):
         self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]
     ) -> Iterator[Expansion]:
         added = self.terms[self.terms['expansion_weight'] > 0]
-        ids, weights = corpus.term_ids(added['term']), added['expansion_weight'].to_numpy()
+        ids = corpus.term_ids(added['term'])
+        weights = added['expansion_weight'].to_numpy()
         rows = added.groupby('qid').indices
         for query in queries:
             places = rows.get(query.qid)
