@@ -1,5 +1,6 @@
 """The base of the query expanders."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,21 +10,19 @@ import numpy as np
 import pandas as pd
 import pyterrier as pt
 
-from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_choice, check_count
-from pyterrier_kernels._utils.introspection import look_like_pisas
 from pyterrier_kernels.base._candidates import as_feedback
-from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output
+from pyterrier_kernels.base._constraints import loses_signs
+from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output, QueryDialect
 from pyterrier_kernels.base._dialects.discovery import dialect_of
-from pyterrier_kernels.base._dialects.notation import as_repeats
 from pyterrier_kernels.base._expansion import NO_EXPANSION, Expanded, Expansion, mix, without_excluded
 from pyterrier_kernels.base._frames import Ranking, Results, rows_as_dicts
 from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query as ParsedQuery, latest_query_row, read_query
 from pyterrier_kernels.base._search import ExpandedSearch
 from pyterrier_kernels.base._stage import IndexStage
 from pyterrier_kernels.base._views import Documents, Query, term_ids_of, top_documents, total_weight
-from pyterrier_kernels.base._workarounds import Route, bypassing, drops_weights, route_from
-from pyterrier_kernels.base._writing import advice_on, as_column, write_query
+from pyterrier_kernels.base._workarounds import Route, guess_route, warn_caller, watch_rewriters
+from pyterrier_kernels.base._writing import Written, advice_on, as_column
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus
 
@@ -32,6 +31,7 @@ Destination: TypeAlias = Output | Literal['auto'] | pt.Transformer
 
 _EXPLANATION = ['qid', 'word', 'term', 'weight', 'original_weight', 'expansion_weight']
 _LEAST_SHARE = 1e-12  # the user's words are the unit of weight, so they must have some
+_LOST_SIGNS = 'The signs of +required and -excluded words cannot be written for this retriever, so they do not apply.'
 _THROUGH = "Write expander.through(retriever), which searches in the retriever's dialect and hands on the user's query."
 
 
@@ -162,44 +162,62 @@ class Expander(IndexStage):
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
         """One row for each query, with the expanded query in the form that the next retriever reads."""
         topics, rankings = self._read(inp)
-        expanded = self.expansions(topics, rankings)
-        route = self._route(look_like_pisas(inp) or any(one.corpus.source == 'pisa' for one in expanded))
-        out = _with_queries(topics, [write_query(*one, route.dialect) for one in expanded], route)
-        if harmful := [function for function in route.query_functions if drops_weights(function, out)]:
-            route = Route(bypassing(harmful[0], route.dialect))
-            out = _with_queries(topics, [write_query(*one, route.dialect) for one in expanded], route)
-        if advice := list(advice_on(route.dialect, expanded)):
-            warn_once(self, ' '.join([*advice, _THROUGH]))
+        expansions = self.expansions(topics, rankings)
+        route = self._route(inp, expansions)
+        out = _with_queries(topics, route.column, [route.write(expanded) for expanded in expansions])
+
+        advice = [*advice_on(route.dialect, expansions), *_advice_on_signs(route.dialect, expansions)]
+        if advice:
+            warn_caller(self, ' '.join([*advice, _THROUGH]), out)
+        watch_rewriters(self, route)
         return out
 
-    def _route(self, after_pisa: bool) -> Route:
+    def _route(self, inp: pd.DataFrame, expansions: Sequence[Expanded]) -> Route:
         if isinstance(self.output, pt.Transformer):
             return Route(dialect_of(self.output))
-        return route_from(self, None if self.output == 'auto' else self.output, after_pisa=after_pisa)
+        return guess_route(self, None if self.output == 'auto' else self.output, inp, expansions)
 
     def explain(self, inp: pd.DataFrame) -> pd.DataFrame:
         """The terms of each expanded query, heaviest first.
 
         ``weight`` is the sum of ``original_weight``, from the query, and ``expansion_weight``, from this method.
         """
-        expanded = self.expansions(*self._read(inp))
         rows = []
-        for corpus, query, expansion in expanded:
-            mixed, original = mix(corpus, query, expansion)
-            terms, words, weights = mixed.terms(corpus, query), mixed.words, mixed.weights
-            for i in np.argsort(-weights, kind='stable')[: np.count_nonzero(weights)]:
-                values = (query.qid, words[i], terms[i], weights[i], original[i], weights[i] - original[i])
+        for corpus, query, expansion in self.expansions(*self._read(inp)):
+            mixed, original_weights = mix(corpus, query, expansion)
+            terms = mixed.terms(corpus, query)
+            heaviest_first = np.argsort(-mixed.weights, kind='stable')[: np.count_nonzero(mixed.weights)]
+            for position in heaviest_first:
+                weight = mixed.weights[position]
+                original = original_weights[position]
+                values = (query.qid, mixed.words[position], terms[position], weight, original, weight - original)
                 rows.append({**dict(zip(_EXPLANATION, values, strict=True)), **expansion.notes})
         return pd.DataFrame(rows, columns=None if rows else _EXPLANATION)
 
 
-def _with_queries(topics: pd.DataFrame, written: list[Any], route: Route) -> pd.DataFrame:
-    """The topics with new queries, and the old ``query`` pushed to ``query_0``."""
-    output = 'query' if route.as_repeats else route.dialect.output
-    frame = topics.drop(columns=['query_toks', *EXPANSION_COLUMNS], errors='ignore')  # they would override the new one
-    if 'query' in frame:
-        frame = pt.model.push_queries(frame, keep_original=output == 'query_toks')
-    return frame.assign(**{output: as_column(list(map(as_repeats, written)) if route.as_repeats else written, frame)})
+def _advice_on_signs(dialect: QueryDialect, expansions: Sequence[Expanded]) -> list[str]:
+    """An expander has no results to filter. It refuses to let in documents that the retriever would have kept out."""
+    qids = [query.qid for _, query, _ in expansions if loses_signs(query, dialect)]
+    if qids and dialect._heeds_signs:
+        raise InputError(f'Query {qids[0]!r} has a sign, which query_toks cannot hold. Leave out output=.')
+    return [_LOST_SIGNS] if qids else []
+
+
+def _with_queries(topics: pd.DataFrame, column: Output, written: Sequence[Written]) -> pd.DataFrame:
+    """The topics with new queries, and the old ``query`` pushed to ``query_0``.
+
+    This is ``pt.model.push_queries`` in one step, since pandas takes longer over that than we do to expand a query.
+    """
+    history = ['query', *(f'query_{depth}' for depth in range(topics.shape[1]))]
+    pushed = dict(itertools.takewhile(lambda names: names[0] in topics, itertools.pairwise(history)))
+    stale = ('query_toks', *EXPANSION_COLUMNS)  # they would override the new query
+    columns = {pushed.get(name, name): values for name, values in topics.items() if name not in stale}
+    if column == 'query_toks' and 'query' in topics:
+        columns['query'] = topics['query']
+    columns[column] = as_column(written, topics)
+    out = pd.DataFrame(columns)
+    out.attrs = topics.attrs
+    return out
 
 
 def _as_expansion(words: Any, query: Query, docs: Documents | None, source: str) -> Expansion:

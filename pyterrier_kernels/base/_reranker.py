@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from pyterrier_kernels._utils.blas_threads import one_thread_if_small
 from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_count
-from pyterrier_kernels._utils.introspection import scorer_owner
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates, with_scores
 from pyterrier_kernels.base._frames import Ranking, Results, ranked_frame
 from pyterrier_kernels.base._query import Query as ParsedQuery, read_latest_query, read_query
 from pyterrier_kernels.base._stage import IndexStage, Outcome, Stage
 from pyterrier_kernels.base._views import Documents, Query, checked_scores, top_documents
+from pyterrier_kernels.base._workarounds import scorer_owner
 from pyterrier_kernels.index._corpus import Corpus
 
 _LEXICAL = 0.8  # the least correlation with BM25 that other ways of counting words have, as a rule

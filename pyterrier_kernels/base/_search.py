@@ -9,6 +9,7 @@ import pyterrier as pt
 from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_instance
 from pyterrier_kernels._utils.introspection import with_parts
+from pyterrier_kernels.base._constraints import loses_signs, without_forbidden
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.discovery import (
     dialect_of,
@@ -32,6 +33,7 @@ from pyterrier_kernels.base._frames import (
 )
 from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query, read_query
 from pyterrier_kernels.base._stage import Stage
+from pyterrier_kernels.base._terrierql import is_plain, plain_spaces
 from pyterrier_kernels.base._writing import Written, advice_on, as_column, write_query
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index.bm25 import BM25
@@ -106,15 +108,23 @@ class Search:
         return with_query_columns(run(self._after, results), topics, only_missing=True), expansions
 
     def _retrieve_plain(self, engine: pt.Transformer, topics: pd.DataFrame) -> pd.DataFrame:
-        """A query that may have more terms than the engine takes is written out, and cut to its heaviest."""
+        """The engine gets the user's own text, with only the changes that it needs to find what was meant."""
         dialect = dialect_of(engine)
-        limit = dialect.most_terms
-        if limit is None or all(len(str(query)) <= limit for query in topics.get('query', ())):
+        rows = rows_as_dicts(topics)
+        texts = [str(row.get('query', '')) for row in rows]
+        may_be_too_long = dialect.most_terms is not None and any(len(text) > dialect.most_terms for text in texts)
+        if not may_be_too_long and all(is_plain(text) and plain_spaces(text) == text for text in texts):
             return check_run(engine.transform(topics.copy(deep=False)), topics, engine)
+
         corpus = self._index.corpus()
-        queries = [read_query(corpus, row) for row in rows_as_dicts(topics)]
-        written = [write_query(corpus, query, NO_EXPANSION, dialect) for query in queries]
-        return search_with(engine, topics, written, dialect)
+        unexpanded = [Expanded(corpus, read_query(corpus, row), NO_EXPANSION) for row in rows]
+        if may_be_too_long:  # writing it out cuts it to its heaviest terms
+            results = search_with(engine, topics, [write_query(*query, dialect) for query in unexpanded], dialect)
+        else:
+            sent = [_readable_text(text, query, dialect) for text, (_, query, _) in zip(texts, unexpanded, strict=True)]
+            results = check_run(engine.transform(topics.assign(query=sent)), topics, engine)
+            results = _with_own_queries(results, topics)
+        return without_forbidden(results, unexpanded, dialect)
 
     def _search_expanded(self, request: Request, expansions: list[Expanded], expanding: Expanding) -> pd.DataFrame:
         topics, candidates = request
@@ -131,7 +141,8 @@ class Search:
             warn_once(self._owner, advice)
         if expanding.prune:
             expansions = [expanded._replace(expansion=pruned(*expanded)) for expanded in expansions]
-        return search_with(engine, topics, [write_query(*expanded, dialect) for expanded in expansions], dialect)
+        results = search_with(engine, topics, [write_query(*expanded, dialect) for expanded in expansions], dialect)
+        return without_forbidden(results, expansions, dialect)
 
     def _fuse_branches(self, topics: pd.DataFrame, expanding: Expanding) -> tuple[pd.DataFrame, list[Expanded]]:
         """Each engine of a fusion gets its own dialect, and any other retriever the user's query."""
@@ -156,6 +167,11 @@ class Search:
         is_asked = candidates['qid'].astype(str).isin(topics['qid'].astype(str))
         rows = candidates[is_asked].drop(columns=stale).drop_duplicates(['qid', 'docno'])
         return bm25.transform(with_query_columns(rows, topics))
+
+
+def _readable_text(text: str, query: Query, dialect: QueryDialect) -> str:
+    """An engine that knows no signs would search for an excluded word, so it is given only the others."""
+    return ' '.join(query.words) if loses_signs(query, dialect) else plain_spaces(text)
 
 
 def _dialect_for(engine: pt.Transformer, output: Any) -> QueryDialect:

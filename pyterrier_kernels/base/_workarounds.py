@@ -1,106 +1,362 @@
-"""What an expander can tell of the stages that follow it, when it has not been given its retriever."""
+"""All that a stage guesses about its neighbours, each part with the limit of PyTerrier that it works round.
 
+Nothing else in the package reads the call stack or judges by a column's type. These serve pipelines that PyTerrier
+gives no other way to write, and each can go when its limit does. New code takes what it needs as an argument, as
+``expander.through(retriever)`` does.
+"""
+
+import ctypes
+import inspect
 import itertools
-from collections.abc import Sequence
+import multiprocessing
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from types import FrameType
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyterrier as pt
 
-from pyterrier_kernels._utils.caches import cached_for
-from pyterrier_kernels._utils.introspection import is_a, reads_weighted_queries, surroundings
+from pyterrier_kernels._utils.caches import cached_for, warn_once
+from pyterrier_kernels._utils.introspection import parts_of
 from pyterrier_kernels.base._dialects.dialect import Output, QueryDialect
 from pyterrier_kernels.base._dialects.discovery import (
-    QUERY_FUNCTION,
-    RESTORE_RESULTS,
     common_dialect,
     dialect_of,
     holds_engine,
     is_expander,
     is_reset,
     is_rewriter,
+    restores_results,
 )
+from pyterrier_kernels.base._dialects.notation import as_repeats
+from pyterrier_kernels.base._expansion import Expanded
+from pyterrier_kernels.base._frames import rows_as_dicts
 from pyterrier_kernels.base._stage import short_name
+from pyterrier_kernels.base._terrierql import SIGNED_TERMS, has_late_sign
+from pyterrier_kernels.base._writing import Written, write_query
+from pyterrier_kernels.errors import KernelsWarning
+
+
+def _callers() -> Iterator[tuple[Any, FrameType]]:
+    """Each running function, innermost first, with the object whose method it is."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        is_method = frame.f_code.co_varnames[:1] == ('self',)
+        yield frame.f_locals.get('self') if is_method else None, frame
+        frame = frame.f_back
+
+
+def _runs(frame: FrameType, function: Any) -> bool:
+    return frame.f_code is getattr(inspect.unwrap(function), '__code__', None)
+
+
+# A stage is told nothing of the next one: ``a >> b >> c`` calls no method of ``b``. So an expander that has not been
+# given its retriever looks for it in the pipeline that is running.
 
 _UNSEEN = "The expander cannot see which retriever will read its query, so it writes TerrierQL's cats^0.6 dogs^0.4."
 _PERHAPS_PISA = 'The next retriever may be a PISA that ignores weights, so only the best few new terms are added.'
 _WRAPPED = 'The expander is inside another stage, which may change its query before the next retriever reads it.'
-_BYPASSED = (
-    '{} may destroy the weights of an expanded query, so they go past it in query_toks, and it has no effect. '
-    'Put it before the expander.'
-)
+_UNWATCHED = '{} comes between the expander and its retriever, and it cannot be seen whether it keeps the weights.'
 _READS_WEIGHTS = "{} will be given the weighted query, and not the user's own."
 _NOT_RESET = 'pt.rewrite.reset() does not remove query_toks, so the stages after it will still read the expansion.'
 
 
 class Route(NamedTuple):
-    """How to write, the ``pt.apply.query`` stages on the way, and whether to write ``query_toks`` as repeated words."""
+    """The way from an expander to the next retriever.
+
+    Attributes:
+        dialect: how to write, and what to tell the user.
+        rewriters: the user's stages on the way, which will be given the weighted query.
+        as_repeats: whether to write ``query_toks`` as repeated words in ``query``, which ``reset`` can undo.
+    """
 
     dialect: QueryDialect
-    query_functions: Sequence[pt.Transformer] = ()
+    rewriters: tuple[pt.Transformer, ...] = ()
     as_repeats: bool = False
 
+    @property
+    def column(self) -> Output:
+        """The column to write."""
+        return 'query' if self.as_repeats else self.dialect.output
 
-def route_from(expander: pt.Transformer, output: Output | None, *, after_pisa: bool) -> Route:
-    """The way from a running expander to the next retriever. ``output`` is the column that the user named, if any."""
-    continuations, wrapper_parts = surroundings(expander)
+    def write(self, expanded: Expanded) -> Written:
+        """That column's value for one query."""
+        written = write_query(*expanded, self.dialect)
+        return as_repeats(written) if self.as_repeats and isinstance(written, Mapping) else written
+
+    def advised(self, advice: str) -> 'Route':
+        """The route with a warning, unless it has one already."""
+        return self._replace(dialect=replace(self.dialect, advice=self.dialect.advice or advice))
+
+
+class _Surroundings(NamedTuple):
+    """Where a running stage is.
+
+    Attributes:
+        continuations: the stages after it, for each pipeline that shares it.
+        wrapper_parts: if a stage other than a pipeline has called it, the other transformers inside that one.
+        called_next: the stages whose ``transform`` is sure to be called next, in turn.
+    """
+
+    continuations: list[list[pt.Transformer]]
+    wrapper_parts: list[pt.Transformer] | None
+    called_next: list[pt.Transformer]
+
+
+def guess_route(
+    expander: pt.Transformer, output: Output | None, inp: pd.DataFrame, expansions: Sequence[Expanded]
+) -> Route:
+    """The route from a running expander. ``output`` is the column that the user named, if any."""
+    continuations, wrapper_parts, called_next = _surroundings(expander)
     if wrapper_parts and any(map(holds_engine, wrapper_parts)):  # the wrapper may search by itself
         continuations = [[]]
-    routes = [_route(stages, output, after_pisa) for stages in continuations]
-    route = routes[0]
-    if any(other != route for other in routes):
-        functions = [function for other in routes for function in other.query_functions]
-        route = Route(common_dialect([other.dialect for other in routes]), functions)
-    return route if wrapper_parts is None or output else _advised(route, _WRAPPED)
+    index_is_pisas = any(expanded.corpus.source == 'pisa' for expanded in expansions)
+    may_be_pisa = output is None and (index_is_pisas or _look_like_pisas(inp))
+    route = _common_route([_route_through(stages, output, may_be_pisa) for stages in continuations])
+
+    if len(route.rewriters) > len(called_next) or not all(map(_Watcher.can_watch, route.rewriters)):
+        unwatched = _UNWATCHED.format(short_name(route.rewriters[0]))
+        route = Route(route.dialect) if output else Route(route.dialect).advised(unwatched)
+    if wrapper_parts is not None and output is None:
+        route = route.advised(_WRAPPED)
+    return route
 
 
-def _route(stages: list[pt.Transformer], output: Output | None, after_pisa: bool) -> Route:
+def _surroundings(stage: pt.Transformer) -> _Surroundings:
+    later: list[pt.Transformer] = []
+    wrapper_parts: list[pt.Transformer] | None = None
+    called_next: list[pt.Transformer] = []
+    inner = stage
+    for owner, frame in _callers():
+        if not later and _runs(frame, pt.Experiment):
+            return _Surroundings(_continuations_in_experiment(stage, frame), wrapper_parts, [])
+        if owner is inner or not isinstance(owner, pt.Transformer):
+            continue
+        if isinstance(owner, pt.Compose):
+            later += list(owner)[_position(inner, owner, frame) + 1 :]
+            if inner is stage and _runs(frame, pt.Compose.transform):
+                called_next = list(later)
+        elif not later:
+            wrapper_parts = wrapper_parts or []
+            wrapper_parts += [part for part in parts_of(owner) if part is not inner]
+        inner = owner
+    return _Surroundings([later], wrapper_parts, called_next)
+
+
+def _continuations_in_experiment(stage: pt.Transformer, frame: FrameType) -> list[list[pt.Transformer]]:
+    """``pt.Experiment`` runs a stage that its systems share once, outside any of them."""
+    continuations = []
+    for system in frame.f_locals.get('retr_systems', ()):
+        stages = list(system) if isinstance(system, pt.Compose) else []
+        continuations += [stages[position + 1 :] for position, other in enumerate(stages) if other is stage]
+    return continuations or [[]]
+
+
+def _position(stage: pt.Transformer, pipeline: pt.Compose, frame: FrameType) -> int:
+    """A pipeline keeps no count of its stages, so the visits to a stage that is in it twice are counted here."""
+    positions = [position for position, other in enumerate(pipeline) if other is stage] or [len(pipeline)]
+    visits: dict[tuple[FrameType, int], int] = cached_for(pipeline, 'visits', dict)
+    visit = visits.pop((frame, id(stage)), 0)
+    if visit + 1 < len(positions):
+        visits[frame, id(stage)] = visit + 1
+    return positions[visit]
+
+
+def _route_through(stages: list[pt.Transformer], output: Output | None, may_be_pisa: bool) -> Route:
     rewriters = list(itertools.takewhile(is_rewriter, stages))
-    if any(map(is_reset, rewriters)) or (output and rewriters == stages):
+    sees_retriever = len(rewriters) < len(stages)
+    if any(map(is_reset, rewriters)) or (output and not sees_retriever):
         return Route(QueryDialect(output=output or 'query'))
-    if rewriters == stages:
-        perhaps_pisa = QueryDialect(output='query_toks', honours_weights=False, advice=_PERHAPS_PISA)
-        return Route(perhaps_pisa if after_pisa else QueryDialect(advice=_UNSEEN))
-    search, *after = stages[len(rewriters) :]
-    route = Route(dialect_of(search, output))
-    if route.dialect.honours_weights and not output:
-        for rewriter in rewriters:
-            if is_a(rewriter, QUERY_FUNCTION):
-                route = route._replace(query_functions=[*route.query_functions, rewriter])
-            elif not is_expander(rewriter) and not is_a(rewriter, RESTORE_RESULTS):
-                return Route(bypassing(rewriter, route.dialect))
-    return _past_the_retriever(route, list(itertools.takewhile(lambda stage: not is_expander(stage), after)), output)
+    if not sees_retriever and may_be_pisa:
+        return Route(QueryDialect(output='query_toks', honours_weights=False, advice=_PERHAPS_PISA))
+    if not sees_retriever:
+        return Route(QueryDialect(advice=_UNSEEN))
+
+    retriever, *after = stages[len(rewriters) :]
+    route = Route(dialect_of(retriever, output), tuple(_until_expander(rewriters)))
+    if all(map(restores_results, route.rewriters)):
+        route = Route(route.dialect)
+    return _past_the_retriever(route, _until_expander(after), output)
+
+
+def _until_expander(stages: list[pt.Transformer]) -> list[pt.Transformer]:
+    """What follows another expander reads that one's query, and not ours."""
+    return list(itertools.takewhile(lambda stage: not is_expander(stage), stages))
 
 
 def _past_the_retriever(route: Route, after: list[pt.Transformer], output: Output | None) -> Route:
     """A retriever hands on the query that it was given, so the stages that follow read it too."""
     readers = list(itertools.takewhile(lambda stage: not is_reset(stage), after))
-    if route.dialect.output == 'query':
-        unaware = [stage for stage in readers if route.dialect.honours_weights and not reads_weighted_queries(stage)]
-        return _advised(route, _READS_WEIGHTS.format(short_name(unaware[0]))) if unaware else route
-    if len(readers) == len(after):
+    dialect = route.dialect
+    if dialect.output == 'query':
+        unaware = [stage for stage in readers if not _reads_weighted_queries(stage)]
+        if unaware and dialect.honours_weights:
+            return route.advised(_READS_WEIGHTS.format(short_name(unaware[0])))
         return route
-    if route.dialect.counts_repeats and not output and all(isinstance(stage, pt.RankCutoff) for stage in readers):
+    if len(readers) == len(after):  # there is no reset
+        return route
+    if dialect.counts_repeats and not output and all(isinstance(stage, pt.RankCutoff) for stage in readers):
         return route._replace(as_repeats=True)
-    return _advised(route, _NOT_RESET)
+    return route.advised(_NOT_RESET)
 
 
-def _advised(route: Route, advice: str) -> Route:
-    return route._replace(dialect=replace(route.dialect, advice=route.dialect.advice or advice))
+def _common_route(routes: list[Route]) -> Route:
+    if all(route == routes[0] for route in routes[1:]):
+        return routes[0]
+    rewriters = tuple(rewriter for route in routes for rewriter in route.rewriters)
+    return Route(common_dialect([route.dialect for route in routes]), rewriters)
 
 
-def bypassing(rewriter: pt.Transformer, dialect: QueryDialect) -> QueryDialect:
-    """The dialect that takes weights past a rewriter."""
-    return replace(dialect, output='query_toks', advice=_BYPASSED.format(short_name(rewriter)))
+def _reads_weighted_queries(stage: pt.Transformer) -> bool:
+    """A stage cannot say what a query is to it. Ours and PyTerrier's read weights, but a user's function may not."""
+    module = type(stage).__module__
+    if not module.startswith(('pyterrier.', 'pyterrier_kernels.')) or callable(vars(stage).get('fn')):
+        return False
+    is_operator = module == 'pyterrier._ops'
+    return not is_operator or all(map(_reads_weighted_queries, parts_of(stage)))
 
 
-def drops_weights(function: pt.Transformer, expanded: pd.DataFrame) -> bool:
-    """Whether a ``pt.apply.query`` stage destroys weights. It is tried once, on the first query that it will get."""
-    weighted = expanded[[isinstance(query, str) and '^' in query for query in expanded.get('query', [])]].head(1)
+def _look_like_pisas(results: pd.DataFrame) -> bool:
+    """Results do not name their retriever. Only PISA gives single-precision scores, narrow ranks and no docid."""
+    if 'docid' in results or 'score' not in results or 'rank' not in results:
+        return False
+    return str(results['score'].dtype) == 'float32' and str(results['rank'].dtype) == 'int32'
 
-    def trial() -> bool:
-        before, after = weighted['query'].iloc[0].lower(), function.transform(weighted)['query'].iloc[0].lower()
-        return not set(before.split()) <= set(after.split()) or after.count('#') > before.count('#')
 
-    return len(weighted) > 0 and cached_for(function, 'drops weights', trial)
+# A pipeline shows no stage what becomes of its output, and Terrier reads a query that has lost its weights without
+# complaint. So the one call that the pipeline is about to make to the user's stage is watched.
+
+_POSITIVE_WEIGHT = re.compile(r'(?:\^|:\d+=)0*\.?0*[1-9]')
+_LOST_WEIGHTS = '{} has lost the weights of the expanded query, so every new word counts in full.'
+_IGNORED_TEXT = '{} has changed query, but the retriever reads query_toks, so the change has no effect.'
+_LATE_SIGN = f'{{}} has put a sign or a phrase after the first {SIGNED_TERMS} terms, where Terrier misreads it.'
+
+
+def watch_rewriters(expander: pt.Transformer, route: Route) -> None:
+    """Call this last in ``transform``. It warns, once the stages on the route have run, if one spoilt the query."""
+    if route.rewriters:
+        vars(route.rewriters[0]).setdefault('transform', _Watcher(expander, route))
+
+
+class _Watcher:
+    """Stands for the ``transform`` of a route's first rewriter for one call, and changes neither input nor output."""
+
+    def __init__(self, expander: pt.Transformer, route: Route):
+        self._expander = expander
+        self._route = route
+
+    @classmethod
+    def can_watch(cls, stage: pt.Transformer) -> bool:
+        """Whether a stage's ``transform`` is its class's, and so comes back when the watcher is taken away."""
+        return 'transform' not in vars(stage) or isinstance(stage.transform, cls)  # that of another thread
+
+    def __call__(self, inp: pd.DataFrame) -> pd.DataFrame:
+        stage, *later = self._route.rewriters
+        vars(stage).pop('transform', None)
+        before = _queries_by_qid(inp)
+        out = stage.transform(inp)
+
+        after = _queries_by_qid(out)
+        harms = (_harm(before[qid], after[qid], self._route.dialect) for qid in before if qid in after)
+        harm = next(filter(None, harms), None)
+        if harm:
+            warn_once(self._expander, f'{harm.format(short_name(stage))} Put it before the expander.')
+        watch_rewriters(self._expander, self._route._replace(rewriters=tuple(later)))
+        return out
+
+
+def _queries_by_qid(frame: pd.DataFrame) -> dict[str, Mapping[str, Any]]:
+    rows = rows_as_dicts(frame.filter(['qid', 'query', 'query_toks']))
+    return {str(row.get('qid')): row for row in rows}
+
+
+def _harm(before: Mapping[str, Any], after: Mapping[str, Any], dialect: QueryDialect) -> str | None:
+    """The warning for what a stage has done to one query, if it needs one."""
+    old_text = str(before.get('query'))
+    new_text = str(after.get('query'))
+    if 'query_toks' in before:
+        if _has_weights(before['query_toks']) and not _has_weights(after.get('query_toks', new_text)):
+            return _LOST_WEIGHTS
+        return _IGNORED_TEXT if new_text != old_text and after.get('query_toks') == before['query_toks'] else None
+    if _has_weights(old_text) and not _has_weights(after.get('query_toks', new_text)):
+        return _LOST_WEIGHTS
+    if dialect.reads_operators and new_text != old_text and has_late_sign(new_text):
+        return _LATE_SIGN
+    return None
+
+
+def _has_weights(query: Any) -> bool:
+    if isinstance(query, Mapping):
+        return any(weight != 1 for weight in query.values())
+    return _POSITIVE_WEIGHT.search(str(query)) is not None
+
+
+# ``parallel()`` runs a stage in other processes, which see no pipeline, and does not bring their warnings back.
+
+
+def warn_caller(stage: pt.Transformer, message: str, out: pd.DataFrame) -> None:
+    """Warn once. In a worker process, ``out`` also takes the warning to the process that receives it."""
+    warn_once(stage, message)
+    if multiprocessing.parent_process() is not None:
+        out.attrs['pyterrier_kernels'] = _WarningOnArrival(message)
+
+
+class _WarningOnArrival(str):
+    """A message that becomes a warning when it is unpickled."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return warnings.warn, (str(self), KernelsWarning)
+
+    def __deepcopy__(self, memo: Any) -> '_WarningOnArrival':
+        return self  # pandas copies a frame's attrs at every step
+
+
+# PyTerrier cannot be told that a reranker needs a whole ranking at once.
+
+
+def scorer_owner(stage: pt.Transformer) -> pt.Transformer | None:
+    """The running transformer, such as GAR or a ScorerCache, that has this stage, or one around it, as ``scorer``."""
+    running = [stage, *(owner for owner, _ in _callers() if isinstance(owner, pt.Transformer))]
+    for owner in running:
+        scorer = vars(owner).get('scorer')
+        if any(scorer is other for other in running):
+            return owner
+    return None
+
+
+# A pipeline's ``fit`` gives the stage after an estimator that estimator's input, and not its output.
+
+_FIT_STAGE = 'm'
+_FIT_FRAMES = ('topics_or_res_tr', 'topics_or_res_va')
+_CANNOT_PASS_ON = (
+    'With this release of PyTerrier, the stages after {} may be fitted on its input, and not on its output. '
+    'Fit it first, and then fit them on its results.'
+)
+
+
+def pass_on_while_fitting(estimator: pt.Estimator) -> None:
+    """Call this last in ``fit``. It binds the pipeline's own variables to the output, and changes no frame of data."""
+    fitting = next(((owner, frame) for owner, frame in _callers() if _runs(frame, pt.Compose.fit)), None)
+    if fitting is None:
+        return
+    pipeline, frame = fitting
+    if isinstance(pipeline, pt.Compose) and not _has_follower(estimator, list(pipeline)):
+        return
+    if not {_FIT_STAGE, *_FIT_FRAMES} <= set(frame.f_locals):
+        warnings.warn(_CANNOT_PASS_ON.format(type(estimator).__name__), KernelsWarning, stacklevel=2)
+        return
+    if frame.f_locals[_FIT_STAGE] is not estimator:
+        return
+    for name in _FIT_FRAMES:
+        if frame.f_locals[name] is not None:
+            frame.f_locals[name] = estimator.transform(frame.f_locals[name])
+            if sys.version_info < (3, 13):  # until then, f_locals is a copy
+                ctypes.pythonapi.PyFrame_LocalsToFast(ctypes.py_object(frame), ctypes.c_int(0))
+
+
+def _has_follower(stage: pt.Transformer, stages: Sequence[pt.Transformer]) -> bool:
+    return any(other is stage for other in stages[:-1])

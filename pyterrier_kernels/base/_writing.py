@@ -1,6 +1,6 @@
 """Writing a query with its expansion in a retriever's dialect."""
 
-import re
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -8,10 +8,16 @@ import pandas as pd
 
 from pyterrier_kernels.base._dialects import notation
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
-from pyterrier_kernels.base._dialects.drafting import Drafter, WeightedTerms, keeps_field
+from pyterrier_kernels.base._dialects.drafting import WeightedTerms, draft_query, names_field
 from pyterrier_kernels.base._expansion import Expanded, Expansion, mix
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._terrierql import NO_PIPELINE, pyterrier_tokenises, weighted_clauses
+from pyterrier_kernels.base._terrierql import (
+    NO_PIPELINE,
+    has_well_formed_operators,
+    plain_spaces,
+    pyterrier_tokenises,
+    weighted_clauses,
+)
 from pyterrier_kernels.index._corpus import Corpus
 
 Written = str | Mapping[str, float]
@@ -20,47 +26,62 @@ Written = str | Mapping[str, float]
 _FULL_WEIGHT_SHARE = 0.4
 _TERMS_PER_NEW_TERM = 6  # and no more than one for so many of those.
 
+_NO_STRUCTURE = "query_toks cannot hold phrases or operators, so their words count alone. Use output='query'."
+
 
 def write_query(corpus: Corpus, query: Query, expansion: Expansion, dialect: QueryDialect) -> Written:
-    """The value of a ``query`` or ``query_toks`` column. With nothing to add it is as it came, if that can be read."""
+    """The value of a ``query`` or ``query_toks`` column."""
     if len(expansion.ids) == 0 or expansion.original_share >= 1:
-        if isinstance(query.given, Mapping) and dialect.output == 'query_toks':
-            return dialect.limit(dict(query.given), set(query.given))
-        if isinstance(query.given, str) and _reads_as_given(query, dialect):
-            return query.given
-        return notation.write(Drafter(corpus, query, dialect, 1.0).draft, dialect, exact=query.mass)
-    mixed = mix(corpus, query, expansion)[0]
+        return _write_unexpanded(corpus, query, dialect)
+    mixed, _ = mix(corpus, query, expansion)
     # Rounding errors must not order equal terms, since the order in which an engine adds them up breaks its ties.
     mixed = mixed._replace(weights=mixed.weights.round(12))
     if not dialect.honours_weights:
         return _write_unweighted(corpus, query, mixed, dialect)
-    return notation.write(Drafter(corpus, query, dialect, expansion.original_share).expanded(mixed), dialect)
+    return notation.write(draft_query(corpus, query, dialect, mixed, expansion.original_share), dialect)
+
+
+def _write_unexpanded(corpus: Corpus, query: Query, dialect: QueryDialect) -> Written:
+    """The query as it came, if the retriever can read that, and otherwise with the weights that it came with."""
+    if isinstance(query.given, Mapping) and dialect.output == 'query_toks':
+        return dialect.limit(dict(query.given), set(query.given))
+    if _can_read_as_given(query, dialect):
+        return plain_spaces(str(query.given))
+    return notation.write(draft_query(corpus, query, dialect), dialect, exact=query.mass)
 
 
 def _write_unweighted(corpus: Corpus, query: Query, mixed: WeightedTerms, dialect: QueryDialect) -> Written:
-    own = len(query.terms)
-    best = own + np.argsort(-mixed.weights[own:], kind='stable')[: -(-own // _TERMS_PER_NEW_TERM)]
-    chosen = [at for at in best.tolist() if mixed.weights[at] >= _FULL_WEIGHT_SHARE * mixed.weights[:own].mean()]
-    if query.form == 'plain' and _reads_as_given(query, dialect):
-        new = filter(None, (dialect.spell(mixed.words[at]) for at in chosen))
-        return ' '.join([str(query.given), *filter(str.isalnum, new)])
+    """The query with the few new terms that deserve to count in full."""
+    own_count = len(query.terms)
+    most = math.ceil(own_count / _TERMS_PER_NEW_TERM)
+    heaviest = own_count + np.argsort(-mixed.weights[own_count:], kind='stable')[:most]
+    chosen = [
+        position
+        for position in heaviest.tolist()
+        if mixed.weights[position] >= _FULL_WEIGHT_SHARE * mixed.weights[:own_count].mean()
+    ]
+
+    if query.form == 'plain' and _can_read_as_given(query, dialect):
+        tokens = [dialect.spell(mixed.words[position]) for position in chosen]
+        return ' '.join([plain_spaces(str(query.given)), *(token for token in tokens if token and token.isalnum())])
     weights = np.zeros(len(mixed.words))
-    weights[:own], weights[chosen] = query.weights, 1 / query.mass
-    return notation.write(Drafter(corpus, query, dialect, 1.0).expanded(mixed._replace(weights=weights)), dialect)
+    weights[:own_count] = query.weights
+    weights[chosen] = 1 / query.mass
+    return notation.write(draft_query(corpus, query, dialect, mixed._replace(weights=weights)), dialect)
 
 
-def _reads_as_given(query: Query, dialect: QueryDialect) -> bool:
-    text = str(query.given)
-    if dialect.output != 'query' or not dialect.reads_operators:
-        return dialect.output == 'query' and (query.form == 'plain' or dialect.honours_weights)
-    if query.form == 'plain' and pyterrier_tokenises(text):
+def _can_read_as_given(query: Query, dialect: QueryDialect) -> bool:
+    """Whether the retriever can be sent the query's own text."""
+    if not isinstance(query.given, str) or dialect.output != 'query':
+        return False
+    if not dialect.reads_operators:
+        return query.form == 'plain' or dialect.honours_weights
+    if query.form == 'plain' and pyterrier_tokenises(query.given):
         return True
     if query.form == 'operators':
-        return notation.is_well_formed_operators(text)
-    return all(
-        notation.is_well_formed(clause) and (not clause.field or keeps_field(clause, dialect))
-        for clause in weighted_clauses(re.sub(NO_PIPELINE, ' ', text))
-    )
+        return has_well_formed_operators(query.given)
+    clauses = weighted_clauses(query.given.replace(NO_PIPELINE, ' '))
+    return all(clause.is_well_formed() and (not clause.field or names_field(clause, dialect)) for clause in clauses)
 
 
 def as_column(values: Sequence[Written], frame: pd.DataFrame) -> pd.Series:
@@ -68,9 +89,11 @@ def as_column(values: Sequence[Written], frame: pd.DataFrame) -> pd.Series:
     return pd.Series(values, frame.index, object)
 
 
-def advice_on(dialect: QueryDialect, expanded: Sequence[Expanded]) -> Iterator[str]:
+def advice_on(dialect: QueryDialect, expansions: Sequence[Expanded]) -> Iterator[str]:
     """What the user should hear before some queries are written in a dialect."""
-    if dialect.advice and expanded:
+    if dialect.advice and expansions:
         yield dialect.advice
-    if dialect.output == 'query_toks' and dialect.reads_operators and any(one.query.is_structured for one in expanded):
-        yield "query_toks cannot hold phrases, operators or signs, so their words count alone. Use output='query'."
+    if dialect.output == 'query_toks' and dialect.reads_operators:
+        queries = (expanded.query for expanded in expansions if expanded.query.is_structured)
+        if any(clause.pieces or clause.is_phrase for query in queries for clause in query.clauses):
+            yield _NO_STRUCTURE

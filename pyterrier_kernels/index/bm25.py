@@ -10,6 +10,8 @@ import pyterrier as pt
 
 from pyterrier_kernels._utils.checks import check_count, check_number
 from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._dialects.dialect import QueryDialect
+from pyterrier_kernels.base._dialects.engines import BuiltinDialect
 from pyterrier_kernels.base._frames import Results, ranked_frame, rows_as_dicts
 from pyterrier_kernels.base._query import Query, read_query
 from pyterrier_kernels.base._stage import IndexStage
@@ -113,6 +115,10 @@ class BM25(IndexStage):
                 held = candidates.counts_of(np.array([term]))[:, 0] > 0 if term >= 0 else np.zeros(len(scores), bool)
                 scores[held != (sign == '+')] = 0
         return scores
+
+    def query_dialect(self) -> QueryDialect:
+        """How an expander should write for this retriever."""
+        return BuiltinDialect(index=self.index)
 
     def fuse_rank_cutoff(self, k: int) -> pt.Transformer | None:
         """Retrieve fewer documents. The cutoff stays, since rescoring keeps all that it is given."""

@@ -9,12 +9,13 @@ import pandas as pd
 import pyterrier as pt
 
 from pyterrier_kernels._utils.checks import check_choice, check_count, check_instance
-from pyterrier_kernels._utils.introspection import pass_on_while_fitting, with_attributes
+from pyterrier_kernels._utils.introspection import with_attributes
 from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output, QueryDialect
 from pyterrier_kernels.base._dialects.discovery import dialect_of
 from pyterrier_kernels.base._learning import read_weights, relevant_documents, write_weights
 from pyterrier_kernels.base._search import Search
 from pyterrier_kernels.base._stage import IndexStage
+from pyterrier_kernels.base._workarounds import pass_on_while_fitting
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import KernelIndex
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors, is_corpus

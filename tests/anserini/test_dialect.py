@@ -5,6 +5,7 @@ import pyterrier as pt
 import pytest
 
 import pyterrier_kernels as ptk
+from tests.base.dialects import constraints
 from tests.base.dialects.listening import heard, order
 from tests.base.dialects.test_keeping_the_query import DOCUMENTS, matches, random_topics
 from tests.generated import generate
@@ -73,6 +74,17 @@ def test_anserinis_reranker_can_follow(engine):
     reranker = bm25.index.reranker('BM25')
     through, reset = expander.through(bm25 % 10) >> reranker, expander >> bm25 % 10 >> pt.rewrite.reset() >> reranker
     assert order(through(topics)) == order(reset(topics))
+
+
+def test_signs_filter_the_results_and_every_kind_of_space_separates_words(anserini, tmp_path):
+    lucene = anserini.AnseriniIndex(str(tmp_path / 'lucene'))
+    lucene.indexer().index(constraints.WHOLE_TEXTS)
+    index = ptk.KernelIndex(tmp_path / 'own').index(constraints.WHOLE_TEXTS)
+    for system in constraints.searching_systems(index, lucene.bm25()):
+        constraints.check_constraints(system, constraints.random_cases())
+    with pytest.warns(ptk.KernelsWarning, match='cannot be written'):
+        (ptk.ResistanceExpansion(index) >> lucene.bm25()).search('babok^1 -dadok')
+    constraints.check_spaces(index, lucene.bm25())
 
 
 def test_the_manuals_code_runs(anserini, builtin_bed, tmp_path, monkeypatch):

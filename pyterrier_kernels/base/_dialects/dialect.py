@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pyterrier_kernels._utils.checks import check_choice
-from pyterrier_kernels.base._terrierql import Form, pyterrier_tokenises
+from pyterrier_kernels.base._terrierql import TERRIER_TERM, Clause, Form, pyterrier_tokenises, terrier_tokens
 from pyterrier_kernels.index._analysis.analyser import Analyser, unicode_word
 from pyterrier_kernels.index._analysis.languages import stop_list
 from pyterrier_kernels.index._corpus import Corpus
@@ -13,10 +13,7 @@ from pyterrier_kernels.index._corpus import Corpus
 Output = Literal['query', 'query_toks']
 OUTPUTS = ('query', 'query_toks')
 
-#: What TerrierQL reads as one term.
-TERRIER_TERM = re.compile(r"""[^ \t\r\n!"#'()*+\-/:?\[\\\]^{}~]+""")
-ASCII_WORD = re.compile('[A-Za-z0-9]+')
-
+_ASCII_WORD = re.compile('[A-Za-z0-9]+')
 _ACRONYM = re.compile(r'(?:[A-Za-z]\.){2,}')
 _SHORTEST_PIECE = 3
 
@@ -45,31 +42,51 @@ class QueryDialect:
     most_terms: int | None = None
     advice: str | None = None
 
+    #: Whether the retriever is known to heed ``+`` and ``-`` in a query's text.
+    _heeds_signs: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         check_choice('output', self.output, OUTPUTS)
 
+    @property
+    def _writes_terrierql(self) -> bool:
+        return self.output == 'query' and self.reads_operators
+
+    @property
+    def _writes_signs(self) -> bool:
+        return self.output == 'query' and (self.reads_operators or self.honours_weights)
+
     def spell(self, word: str) -> str | None:
         """The token with which it finds a word of the documents, or ``None`` if it cannot. Override it if need be."""
-        in_terrierql = self.output == 'query' and self.reads_operators  # where c++ would need another language
-        return None if in_terrierql and not TERRIER_TERM.fullmatch(word) else word
+        if word.isalnum() or not self._writes_terrierql:
+            return word
+        return word if TERRIER_TERM.fullmatch(word) else None  # c++ would need Terrier's other language
 
     def limit(self, weights: dict[str, float], own: set[str]) -> dict[str, float]:
         """The ``query_toks`` to send, from these, heaviest first. ``own`` are the user's. Override it if need be."""
-        kept = set(sorted(weights, key=lambda token: token not in own)[: self.most_terms])
+        if self.most_terms is None:
+            return weights
+        own_first = sorted(weights, key=lambda token: token not in own)
+        kept = set(own_first[: self.most_terms])
         return {token: weight for token, weight in weights.items() if token in kept}
 
     def tokens(self, corpus: Corpus, text: str, form: Form) -> list[tuple[str, float]]:
         """What the retriever searches for in a plain query or a clause, each with its share of a word's weight."""
         if form != 'plain':
             return [(token, 1.0) for token in terrier_tokens(text, form)]
-        whole = not pyterrier_tokenises(text)
-        found: list[tuple[str, float]] = []
-        for chunk in TERRIER_TERM.findall(text) if whole else text.split():
-            if (chunk.isascii() and chunk.isalnum()) or (whole and self.output == 'query'):
-                found.append((chunk.lower(), 1.0))
-            else:
-                found += (_readings(corpus, chunk) | ({chunk.lower(): 1.0} if whole else {})).items()
-        return [(token, 0.0 if _only_matches(corpus.analyser, token) else share) for token, share in found]
+        is_cut_at_spaces = not pyterrier_tokenises(text)
+        chunks = TERRIER_TERM.findall(text) if is_cut_at_spaces else text.split()
+        shares: list[tuple[str, float]] = []
+        for chunk in chunks:
+            if (is_cut_at_spaces and self.output == 'query') or (chunk.isascii() and chunk.isalnum()):
+                shares.append((chunk.lower(), 1.0))
+                continue
+            readings = _readings(corpus, chunk)
+            if is_cut_at_spaces:
+                readings[chunk.lower()] = 1.0
+            shares += readings.items()
+        analyser = corpus.analyser
+        return [(token, 0.0 if _only_matches(analyser, token) else share) for token, share in shares]
 
     def stops(self, corpus: Corpus, token: str) -> bool:
         """Whether it is known to ignore a token."""
@@ -81,8 +98,26 @@ class QueryDialect:
 
     def stem(self, corpus: Corpus, token: str) -> str:
         """Its term for a token."""
-        is_terriers = corpus.source == 'terrier' or not corpus.analyser.is_english
-        return (corpus.analyser if is_terriers else Analyser()).stem([token])[0]
+        stems_as_the_index = corpus.source == 'terrier' or not corpus.analyser.is_english
+        analyser = corpus.analyser if stems_as_the_index else Analyser()
+        return analyser.stem([token])[0]
+
+    def _keeps_field(self, clause: Clause) -> bool:
+        """Whether what stands before a clause's colon is written as a field. A constraint means less without it."""
+        return self.has_field(clause.field) or (self._writes_terrierql and clause.is_constraint)
+
+    def _arrange(self, corpus: Corpus, constraints: list[Clause], stems: bool) -> list[Clause]:
+        """The signed words and phrases as they should open a query in TerrierQL. ``stems`` says that they are stemmed.
+
+        A term that Terrier's index lacks moves each later sign onto another term. Our index shows which it may lack.
+        """
+
+        def may_be_lacking(clause: Clause) -> bool:
+            words = clause.terrier_terms()
+            terms = words if stems else corpus.analyser.stem(words)
+            return bool((corpus.term_ids(terms) < 0).any())
+
+        return sorted(constraints, key=lambda clause: (may_be_lacking(clause), clause.is_phrase))
 
 
 def _only_matches(analyser: Analyser, token: str) -> bool:
@@ -94,18 +129,16 @@ def _only_matches(analyser: Analyser, token: str) -> bool:
 
 
 def _readings(corpus: Corpus, chunk: str) -> dict[str, float]:
+    """Each token that some engine makes of what lies between two spaces, with its share of a word's weight."""
     readings = {acronym.replace('.', '').lower(): 1.0 for acronym in _ACRONYM.findall(chunk)}
     for word in unicode_word().findall(chunk):
-        pieces = [] if word.isascii() else ASCII_WORD.findall(word)
-        readings |= {piece.lower(): 1 / len(pieces) for piece in pieces} | {word.lower(): 1.0}
+        if not word.isascii():
+            pieces = _ASCII_WORD.findall(word)
+            readings.update({piece.lower(): 1 / len(pieces) for piece in pieces})
+        readings[word.lower()] = 1.0
     if not corpus.has_text and corpus.term_ids([chunk.lower()])[0] >= 0:
         readings[chunk.lower()] = 1.0
     return readings
-
-
-def terrier_tokens(text: str, form: Form) -> list[str]:
-    """The terms in a clause. Terrier lowers the case only in TerrierQL."""
-    return TERRIER_TERM.findall(text.lower()) if form in ('plain', 'weighted') else [text]
 
 
 def ascii_stand_in(word: str) -> str | None:
@@ -114,5 +147,5 @@ def ascii_stand_in(word: str) -> str | None:
     >>> ascii_stand_in('gödel'), ascii_stand_in('αvβ8')
     ('del', None)
     """
-    piece = max(ASCII_WORD.findall(word), key=len, default='')
+    piece = max(_ASCII_WORD.findall(word), key=len, default='')
     return piece if len(piece) >= _SHORTEST_PIECE else None

@@ -1,6 +1,6 @@
-"""Taking a user's retriever apart: what prepares its queries, what searches, and what follows.
+"""Taking a user's retriever apart, and finding which dialect its search reads.
 
-Which dialect a retriever reads: it says so, it is a known engine, or the user hears that it is not certain.
+A retriever says so itself, or it is an engine that we know, or the user hears that it is not certain.
 """
 
 from collections.abc import Sequence
@@ -14,24 +14,21 @@ from pyterrier_kernels._utils.caches import cached_for
 from pyterrier_kernels._utils.checks import check_instance
 from pyterrier_kernels._utils.introspection import is_a, parts_of, with_attributes, with_parts
 from pyterrier_kernels.base._dialects.dialect import Output, QueryDialect
-from pyterrier_kernels.base._dialects.engines import (
-    AnseriniDialect,
-    BuiltinDialect,
-    PisaDialect,
-    terrier_dialect,
-    weighted_twin,
-)
+from pyterrier_kernels.base._dialects.engines import AnseriniDialect, pisa_dialect, terrier_dialect, weighted_twin
 from pyterrier_kernels.base._stage import short_name
-from pyterrier_kernels.index.bm25 import BM25
 
-TERRIER, PISA = 'pyterrier.terrier.retriever.Retriever', 'pyterrier_pisa.PisaRetrieve'
-ANSERINI, RETRIEVER_CACHE = 'pyterrier_anserini.AnseriniRetriever', 'pyterrier_caching.RetrieverCache'
-QUERY_FUNCTION, RESTORE_RESULTS = (
-    'pyterrier.apply_base.ApplyQueryTransformer',
-    'pyterrier.terrier.rewrite._ResetResults',
+_BUILTIN = 'pyterrier_kernels.index.bm25.BM25'
+_TERRIER = 'pyterrier.terrier.retriever.Retriever'
+_PISA = 'pyterrier_pisa.PisaRetrieve'
+_ANSERINI = 'pyterrier_anserini.AnseriniRetriever'
+_RETRIEVER_CACHE = 'pyterrier_caching.RetrieverCache'
+_FUSIONS = (
+    'pyterrier._ops.Sum',
+    'pyterrier._ops.SetUnion',
+    'pyterrier._ops.SetIntersection',
+    'pyterrier._ops.Concatenate',
+    'pyterrier_alpha.fusion.RRFusion',
 )
-
-_FUSIONS = [f'pyterrier._ops.{name}' for name in ('Sum', 'SetUnion', 'SetIntersection', 'Concatenate')]
 _DEEPEST_WRAPPING = 6  # closures may refer to each other without end
 
 _DENSE = (
@@ -46,6 +43,82 @@ _CACHE = '{} is keyed without {}, so it may answer an expanded query with the re
 _PISA_AS_TEXT = "PISA reads no weights with output='query'. Leave it out."
 
 
+# Kinds of stage
+
+
+def is_engine(stage: object) -> bool:
+    """Whether a stage is a retriever whose dialect is known."""
+    return hasattr(stage, 'query_dialect') or is_a(stage, _TERRIER, _PISA, _ANSERINI)
+
+
+def holds_engine(stage: pt.Transformer, depth: int = _DEEPEST_WRAPPING) -> bool:
+    """Whether a stage is such a retriever, or has one inside."""
+    if is_engine(stage):
+        return True
+    return depth > 0 and any(holds_engine(part, depth - 1) for part in parts_of(stage))
+
+
+def is_fusion(stage: object) -> bool:
+    """Whether a stage gives its input to several retrievers, and merges their results."""
+    return is_a(stage, *_FUSIONS)
+
+
+def is_expander(stage: pt.Transformer) -> bool:
+    """Whether a stage adds terms to queries, as ours and Terrier's do."""
+    return (hasattr(stage, 'takes_results') or hasattr(stage, 'fb_terms')) and not is_engine(stage)
+
+
+def is_reset(stage: pt.Transformer) -> bool:
+    """Whether a stage is ``pt.rewrite.reset()``."""
+    return is_a(stage, 'pyterrier.terrier.rewrite.ResetQuery')
+
+
+def restores_results(stage: pt.Transformer) -> bool:
+    """Whether a stage is ``pt.rewrite.reset_results()``, which leaves the query alone."""
+    return is_a(stage, 'pyterrier.terrier.rewrite._ResetResults')
+
+
+def is_rewriter(stage: pt.Transformer) -> bool:
+    """Whether a stage turns queries into queries."""
+    is_query_function = is_a(stage, 'pyterrier.apply_base.ApplyQueryTransformer')
+    if is_query_function or is_expander(stage) or is_reset(stage) or restores_results(stage):
+        return True
+    if holds_engine(stage):
+        return False
+    outputs = _outputs_of(stage)
+    return 'query' in outputs and 'docno' not in outputs and 'query_vec' not in outputs
+
+
+def _is_dense(stage: Any) -> bool:
+    if isinstance(stage, pt.Compose):
+        return any(map(_is_dense, stage))
+    return hasattr(stage, 'encode_queries') or (not holds_engine(stage) and 'query_vec' in _outputs_of(stage))
+
+
+def _outputs_of(stage: pt.Transformer) -> list[str]:
+    """The columns that a stage gives for plain queries, or none if PyTerrier cannot tell."""
+    columns = cached_for(
+        stage, 'outputs', lambda: pt.inspect.transformer_outputs(stage, ['qid', 'query'], strict=False)
+    )
+    return columns or []
+
+
+def _accepts_query_toks(stage: pt.Transformer) -> bool:
+    inputs = cached_for(stage, 'inputs', lambda: pt.inspect.transformer_inputs(stage, strict=False))
+    return any('query_toks' in columns for columns in inputs or [])
+
+
+def _ignores_column(stage: Any, column: str) -> bool:
+    """Whether a stage is a cache whose key leaves out a column."""
+    if not is_a(stage, _RETRIEVER_CACHE) or stage.on is None:
+        return False
+    keys = [stage.on] if isinstance(stage.on, str) else stage.on
+    return column not in keys
+
+
+# The parts of a retriever
+
+
 class RetrieverParts(NamedTuple):
     """A retriever as ``before >> search >> after``. Only the search is meant to see an expanded query."""
 
@@ -55,14 +128,18 @@ class RetrieverParts(NamedTuple):
 
 
 def split_retriever(retriever: pt.Transformer) -> RetrieverParts:
-    """The search is the last engine that follows a rewriter, or else the first, or else all but the rewriters."""
+    """The search is the last engine that follows a rewriter, or else the first engine, or all but the rewriters."""
     stages = list(retriever) if isinstance(retriever, pt.Compose) else [retriever]
-    engines = [at for at, stage in enumerate(stages) if holds_engine(stage) and not is_rewriter(stage)]
+    engines = [position for position, stage in enumerate(stages) if holds_engine(stage) and not is_rewriter(stage)]
     if engines:
-        at = max(at for at in engines if at == engines[0] or is_rewriter(stages[at - 1]))
-        return RetrieverParts(stages[:at], stages[at], stages[at + 1 :])
-    at = next((at for at, stage in enumerate(stages[:-1]) if not is_rewriter(stage)), len(stages) - 1)
-    return RetrieverParts(stages[:at], pt.Compose(*stages[at:]) if stages[at + 1 :] else stages[at], [])
+        after_rewriters = [position for position in engines[1:] if is_rewriter(stages[position - 1])]
+        position = max(after_rewriters, default=engines[0])
+        return RetrieverParts(stages[:position], stages[position], stages[position + 1 :])
+
+    before = []
+    while len(stages) > 1 and is_rewriter(stages[0]):
+        before.append(stages.pop(0))
+    return RetrieverParts(before, stages[0] if len(stages) == 1 else pt.Compose(*stages), [])
 
 
 def run(stages: Sequence[pt.Transformer], frame: pd.DataFrame) -> pd.DataFrame:
@@ -70,77 +147,39 @@ def run(stages: Sequence[pt.Transformer], frame: pd.DataFrame) -> pd.DataFrame:
     return pt.Compose(*stages).transform(frame) if stages else frame
 
 
-def is_engine(stage: object) -> bool:
-    """Whether a stage is a retriever whose dialect is known."""
-    return isinstance(stage, BM25) or hasattr(stage, 'query_dialect') or is_a(stage, TERRIER, PISA, ANSERINI)
-
-
-def holds_engine(stage: pt.Transformer, depth: int = _DEEPEST_WRAPPING) -> bool:
-    """Whether a stage is such a retriever, or has one inside."""
-    return is_engine(stage) or (depth > 0 and any(holds_engine(part, depth - 1) for part in parts_of(stage)))
-
-
-def is_fusion(stage: object) -> bool:
-    """Whether a stage gives its input to several retrievers, and merges their results."""
-    return is_a(stage, *_FUSIONS, 'pyterrier_alpha.fusion.RRFusion')
-
-
-def outputs_of(stage: pt.Transformer) -> list[str] | None:
-    """The columns that a stage gives for plain queries, if PyTerrier can tell."""
-    return cached_for(stage, 'outputs', lambda: pt.inspect.transformer_outputs(stage, ['qid', 'query'], strict=False))
-
-
-def is_expander(stage: pt.Transformer) -> bool:
-    """Whether a stage adds terms to queries, as ours and Terrier's do."""
-    return (hasattr(stage, 'takes_results') or hasattr(stage, 'fb_terms')) and not is_engine(stage)
-
-
-def is_rewriter(stage: pt.Transformer) -> bool:
-    """Whether a stage turns queries into queries."""
-    if is_expander(stage) or is_a(stage, QUERY_FUNCTION, RESTORE_RESULTS) or is_reset(stage):
-        return True
-    outputs = None if holds_engine(stage) else outputs_of(stage)
-    return outputs is not None and 'query' in outputs and not {'docno', 'query_vec'} & set(outputs)
-
-
-def is_reset(stage: pt.Transformer) -> bool:
-    """Whether a stage is ``pt.rewrite.reset()``."""
-    return is_a(stage, 'pyterrier.terrier.rewrite.ResetQuery')
-
-
-def ignores_column(stage: Any, column: str) -> bool:
-    """Whether a stage is a cache whose key leaves out a column."""
-    keys = stage.on if is_a(stage, RETRIEVER_CACHE) else None
-    return keys is not None and column not in ([keys] if isinstance(keys, str) else keys)
-
-
 def honouring_weights(search: Any) -> pt.Transformer:
     """A search like this one in which PISA reads weights, and no cache mistakes one expanded query for another."""
-    if is_a(search, PISA):
+    if is_a(search, _PISA):
         return weighted_twin(search)
-    if is_a(search, RETRIEVER_CACHE) and search.retriever is not None:
-        inner = honouring_weights(search.retriever)
-        unsafe = ignores_column(search, 'query') or ignores_column(search, 'query_toks')
-        return inner if unsafe or inner is not search.retriever else search
+    if is_a(search, _RETRIEVER_CACHE) and search.retriever is not None:
+        uncached = honouring_weights(search.retriever)
+        is_keyed_by_query = not _ignores_column(search, 'query') and not _ignores_column(search, 'query_toks')
+        return search if is_keyed_by_query and uncached is search.retriever else uncached
     return with_parts(search, lambda part: honouring_weights(part) if holds_engine(part) else part)
 
 
 def shallow(search: Any, depth: int) -> pt.Transformer:
     """A search like this one for no more than ``depth`` results, if it is an engine, for which each one costs time."""
-    if is_a(search, TERRIER) and 'qe' not in search.controls:
-        end = min(int(search.controls.get('end', depth)), depth - 1)
-        return with_attributes(search, controls={**search.controls, 'end': str(end)})
-    if isinstance(search, BM25) or is_a(search, PISA, ANSERINI):
+    if is_a(search, _TERRIER) and 'qe' not in search.controls:
+        last_rank = min(int(search.controls.get('end', depth)), depth - 1)
+        return with_attributes(search, controls={**search.controls, 'end': str(last_rank)})
+    if is_a(search, _BUILTIN, _PISA, _ANSERINI):
         return with_attributes(search, num_results=min(search.num_results, depth))
     return search
 
 
+# Its dialect
+
+
 def dialect_of(retriever: pt.Transformer, output: Output | None = None) -> QueryDialect:
     """How a retriever reads a query. ``output`` is the column that the user said it reads, if any."""
-    dialect = _dialect(split_retriever(retriever).search, output)
+    search = split_retriever(retriever).search
+    dialect = _dialect_of_engine(search) if is_engine(search) else _dialect_of_other(search, output)
+    if output is None:
+        return dialect
     if output == 'query' and dialect.toks_scale is not None:
         return replace(dialect, output=output, honours_weights=False, advice=_PISA_AS_TEXT)
-    return dialect if output is None else replace(dialect, output=output)
+    return replace(dialect, output=output)
 
 
 def common_dialect(dialects: Sequence[QueryDialect]) -> QueryDialect:
@@ -148,41 +187,36 @@ def common_dialect(dialects: Sequence[QueryDialect]) -> QueryDialect:
     if len(dialects) == 1:
         return dialects[0]
     return QueryDialect(
-        output='query_toks' if any(one.output == 'query_toks' for one in dialects) else 'query',
-        honours_weights=all(one.honours_weights for one in dialects),
-        toks_scale=min((one.toks_scale for one in dialects if one.toks_scale), default=None),
-        advice=next((one.advice for one in dialects if one.advice), None),
+        output='query_toks' if any(dialect.output == 'query_toks' for dialect in dialects) else 'query',
+        honours_weights=all(dialect.honours_weights for dialect in dialects),
+        toks_scale=min((dialect.toks_scale for dialect in dialects if dialect.toks_scale), default=None),
+        advice=next((dialect.advice for dialect in dialects if dialect.advice), None),
     )
 
 
-def _dialect(search: Any, output: Output | None) -> QueryDialect:
-    if hasattr(search, 'query_dialect'):
-        check_instance(f'The query_dialect() of {short_name(search)}', dialect := search.query_dialect(), QueryDialect)
+def _dialect_of_engine(engine: Any) -> QueryDialect:
+    if hasattr(engine, 'query_dialect'):
+        dialect = engine.query_dialect()
+        if not isinstance(dialect, QueryDialect):  # naming a stage takes longer than writing a query
+            check_instance(f'The query_dialect() of {short_name(engine)}', dialect, QueryDialect)
         return dialect
-    if isinstance(search, BM25):
-        return BuiltinDialect(index=search.index)
-    if is_a(search, TERRIER):
-        return terrier_dialect(search)
-    if is_a(search, PISA):
-        return PisaDialect.of(search)
-    if is_a(search, ANSERINI):
-        return AnseriniDialect()
-    unknown = None if output else _UNKNOWN.format(short_name(search))
-    if parts := [part for part in parts_of(search) if holds_engine(part) or _is_dense(part)]:
-        dialect = common_dialect([dialect_of(part, output) for part in parts])
-        if ignores_column(search, dialect.output):
+    if is_a(engine, _TERRIER):
+        return terrier_dialect(engine)
+    if is_a(engine, _PISA):
+        return pisa_dialect(engine)
+    return AnseriniDialect()
+
+
+def _dialect_of_other(search: pt.Transformer, output: Output | None) -> QueryDialect:
+    """That of a wrapper, a fusion, a dense retriever or a stranger. Taking ``query_toks`` does not mean weighing it."""
+    doubt = None if output else _UNKNOWN.format(short_name(search))
+    retrievers = [part for part in parts_of(search) if holds_engine(part) or _is_dense(part)]
+    if retrievers:
+        dialect = common_dialect([dialect_of(retriever, output) for retriever in retrievers])
+        if _ignores_column(search, dialect.output):
             return replace(dialect, advice=_CACHE.format(short_name(search), dialect.output))
-        passes_queries_on = is_fusion(search) or is_a(search, RETRIEVER_CACHE)
-        return dialect if passes_queries_on else replace(dialect, advice=dialect.advice or unknown)
+        passes_queries_on = is_fusion(search) or is_a(search, _RETRIEVER_CACHE)
+        return dialect if passes_queries_on else replace(dialect, advice=dialect.advice or doubt)
     if _is_dense(search):
         return QueryDialect(honours_weights=False, reads_operators=False, advice=_DENSE.format(short_name(search)))
-    inputs = cached_for(search, 'inputs', lambda: pt.inspect.transformer_inputs(search, strict=False) or [])
-    if any('query_toks' in columns for columns in inputs):
-        return QueryDialect(output='query_toks')
-    return QueryDialect(advice=unknown)
-
-
-def _is_dense(stage: Any) -> bool:
-    if isinstance(stage, pt.Compose):
-        return any(map(_is_dense, stage))
-    return hasattr(stage, 'encode_queries') or (not holds_engine(stage) and 'query_vec' in (outputs_of(stage) or ()))
+    return QueryDialect(output='query_toks' if _accepts_query_toks(search) else 'query', advice=doubt)

@@ -1,7 +1,8 @@
 """From a query and its new terms to the weights of one retriever's tokens.
 
-The user's clauses are written as the retriever would have read them, and not as our analyser did, so that it still
-finds all that they asked for. Our terms only decide how much weight each one gains.
+Three things are kept apart here. A *word* is what a person writes, a *term* is our index's stem of it, and a *token*
+is what the retriever is sent. The user's clauses become the tokens that the retriever would have made of them, so that
+it still finds all that they asked for. Our terms only decide how much weight each token gains.
 """
 
 from collections.abc import Iterable
@@ -12,10 +13,15 @@ import numpy as np
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.notation import LEAST_WEIGHT, Draft, operator_token
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._terrierql import Clause, pyterrier_tokenises, weighted_clauses
+from pyterrier_kernels.base._terrierql import (
+    Clause,
+    Form,
+    operator_word,
+    plain_spaces,
+    pyterrier_tokenises,
+    weighted_clauses,
+)
 from pyterrier_kernels.index._corpus import Corpus
-
-_CONTROLS = ('scope', 'qe', 'qemodel', 'start', 'end', 'site')
 
 
 class WeightedTerms(NamedTuple):
@@ -30,124 +36,191 @@ class WeightedTerms(NamedTuple):
         return [*query.terms, *map(corpus.terms.__getitem__, self.new_ids.tolist())]
 
 
-def keeps_field(clause: Clause, dialect: QueryDialect) -> bool:
-    """Whether what stands before a clause's colon means something to the retriever."""
-    return clause.field in _CONTROLS or dialect.has_field(clause.field)
+def draft_query(
+    corpus: Corpus, query: Query, dialect: QueryDialect, mixed: WeightedTerms | None = None, share: float = 1.0
+) -> Draft:
+    """The user's own clauses at ``share`` of the weight, and then each term raised to its weight in ``mixed``."""
+    drafter = _Drafter(corpus, query, dialect)
+    for clause in _clauses_of(query, dialect):
+        drafter.add_clause(clause, share / query.mass)
+    if mixed is not None:
+        drafter.add_expansion(mixed, share)
+    draft = drafter.draft
+    if draft.constraints and dialect._writes_terrierql:
+        draft.constraints = dialect._arrange(corpus, draft.constraints, draft.stems)
+    return draft
 
 
-class Drafter:
-    """The user's own clauses, at ``share`` of the weight. :meth:`expanded` then adds what the expansion gives."""
+def names_field(clause: Clause, dialect: QueryDialect) -> bool:
+    """Whether what stands before a clause's colon is known to mean something to the retriever."""
+    return bool(clause.field) and (clause.is_control or dialect.has_field(clause.field))
 
-    def __init__(self, corpus: Corpus, query: Query, dialect: QueryDialect, share: float):
-        self._corpus, self._query, self._dialect, self._share = corpus, query, dialect, share
-        self._operators = dialect.output == 'query' and dialect.reads_operators
+
+def _clauses_of(query: Query, dialect: QueryDialect) -> list[Clause]:
+    """A plain query is one clause, unless Terrier would parse it and find a field or a control."""
+    if query.form != 'plain' or not dialect._writes_terrierql:
+        return query.clauses
+    text = str(query.given)
+    if ':' not in text or pyterrier_tokenises(text):
+        return query.clauses
+    clauses = weighted_clauses(text)
+    return clauses if any(names_field(clause, dialect) for clause in clauses) else query.clauses
+
+
+class _Drafter:
+    """Fills a draft with the user's clauses, and remembers where each of the query's terms went."""
+
+    def __init__(self, corpus: Corpus, query: Query, dialect: QueryDialect):
+        self._corpus = corpus
+        self._query = query
+        self._dialect = dialect
+        self._in_terrierql = dialect._writes_terrierql
         # Stems from Terrier are exactly Terrier's, while the words for them are only our guesses.
-        self.draft = Draft({}, [], stems=self._operators and (query.stemmed or corpus.source == 'terrier'))
-        self._tokens_of: dict[str, dict[str, float]] = {}  # for each term, the user's tokens that stand for it
-        self._inside_clauses: set[str] = set()  # the terms of phrases and operators
-        for clause in self._clauses():
-            self._add_clause(clause, share / query.mass)
+        self.draft = Draft({}, stems=self._in_terrierql and (query.stemmed or corpus.source == 'terrier'))
+        self._needs_stemming = self.draft.stems and not query.stemmed
 
-    def expanded(self, mixed: WeightedTerms) -> Draft:
-        """The draft with each term raised to its weight in ``mixed``."""
-        tokens, original = self.draft.tokens, dict(zip(self._query.terms, self._query.weights.tolist(), strict=True))
-        terms = mixed.terms(self._corpus, self._query)
-        for term, token, weight in zip(terms, self._spellings(terms, mixed), mixed.weights.tolist(), strict=True):
-            gained = max(weight - self._share * original[term], 0.0) if term in original else weight
-            if term in self._tokens_of:
-                total = sum(self._tokens_of[term].values())
-                for own, part in self._tokens_of[term].items():
-                    tokens[own] += gained * part / total
-            elif token and (wanted := gained if term in self._inside_clauses else weight):
-                tokens[token] = max(tokens[token] + gained, wanted) if token in tokens else wanted
-        return self.draft
+        self._tokens_of_term: dict[str, dict[str, float]] = {}  # the user's tokens that stand for it, with weights
+        self._terms_in_clauses: set[str] = set()  # those of phrases, groups, operators and signed words
+        self._terms_of_syntax: set[str] = set()  # those that our analyser made of a field's name or of a control
 
-    def _spellings(self, terms: list[str], mixed: WeightedTerms) -> Iterable[str | None]:
-        """The token for each term, for when none of the user's stands for it."""
-        if self.draft.stems and self._corpus.source == 'terrier':
-            return terms
-        spelt = map(self._dialect.spell, mixed.words)
-        return (token and self._dialect.stem(self._corpus, token) for token in spelt) if self.draft.stems else spelt
+    # The user's clauses
 
-    def _clauses(self) -> list[Clause]:
-        """A plain query is one clause, unless it names a field or a control."""
-        text = str(self._query.given)
-        if self._query.form == 'plain' and self._operators and ':' in text and not pyterrier_tokenises(text):
-            clauses = weighted_clauses(text)
-            if any(clause.field and keeps_field(clause, self._dialect) for clause in clauses):
-                return clauses
-        return self._query.clauses
-
-    def _add_clause(self, clause: Clause, scale: float) -> None:
-        if self._operators and clause.field in _CONTROLS:
+    def add_clause(self, clause: Clause, unit: float) -> None:
+        """Add one of the user's clauses, in which a weight of 1 becomes ``unit``."""
+        if self._in_terrierql and clause.is_control:
             self.draft.clauses.append(Clause(clause.text, 0.0, field=clause.field))
-            self._inside_clauses.update(self._corpus.analyser.terms(f'{clause.field} {clause.text}'))
-        elif self._operators and clause.pieces:
-            pieces = tuple(self._in_operator(piece) for piece in clause.pieces)
-            self._keep(clause, clause._replace(pieces=pieces, weight=max(scale, LEAST_WEIGHT)))
-        elif self._dialect.output == 'query' and self._is_structured(clause):
-            self._add_structure(clause, scale)
+            self._terms_of_syntax.update(self._terms_in(f'{clause.field} {clause.text}'))
+        elif self._in_terrierql and clause.pieces:
+            self._add_operator(clause, unit)
+        elif self._keeps_structure(clause):
+            self._add_structure(clause, unit)
         elif clause.sign != '-':
             for text, weight in clause.spans():
-                self._add_words(text, scale * weight)
+                self._add_words(text, unit * weight)
 
-    def _is_structured(self, clause: Clause) -> bool:
-        if self._query.form not in ('plain', 'weighted') or (self._query.form == 'plain' and not clause.field):
+    def _keeps_structure(self, clause: Clause) -> bool:
+        """Whether a clause is more than its words to this retriever."""
+        form = self._query.form
+        is_terrierql = form == 'weighted' or (form == 'plain' and bool(clause.field))
+        if not is_terrierql:
             return False
-        if not self._operators:
-            return bool(clause.sign) and self._dialect.honours_weights
-        grouped = clause.is_phrase or (clause.text[0] == '{' and clause.text[-1] == '}')
-        return bool(grouped or clause.sign or (clause.field and self._dialect.has_field(clause.field)))
+        if clause.sign:
+            return self._dialect._writes_signs
+        return self._in_terrierql and (clause.is_phrase or clause.is_group or names_field(clause, self._dialect))
 
-    def _add_structure(self, clause: Clause, scale: float) -> None:
-        """A phrase, a group, or a word with a sign or a field."""
-        field = clause.field if self._dialect.has_field(clause.field) else ''
-        found = self._dialect.tokens(self._corpus, clause.spans()[-1][0], 'weighted')
-        bodies = [self._as_written(token) for token, _ in found]
-        weight = 0.0 if clause.sign == '-' else max(scale * clause.weight, LEAST_WEIGHT)
-        if bodies and self._operators and clause.is_phrase:
-            bodies = ['"' + ' '.join(bodies) + clause.text[clause.text.rindex('"') :]]
-        elif bodies and self._operators and clause.text[0] == '{' and not clause.sign:
-            bodies = ['{' + ' '.join(bodies) + '}']
-        self._keep(clause, *(Clause(text, weight, clause.sign, field) for text in bodies))
+    def _add_operator(self, clause: Clause, unit: float) -> None:
+        pieces = tuple(map(self._operator_piece, clause.pieces))
+        self.draft.clauses.append(clause._replace(pieces=pieces, weight=max(unit, LEAST_WEIGHT)))
+        for text, _ in clause.spans():
+            self._terms_in_clauses.update(self._terms_in(text))
 
-    def _keep(self, given: Clause, *written: Clause) -> None:
-        self.draft.clauses.extend(written)
-        words = (word for text, _ in given.spans() for word in self._corpus.analyser.pieces(text))
-        self._inside_clauses.update(self._query.term_of[word] for word in words if word in self._query.term_of)
-
-    def _in_operator(self, piece: str) -> str:
-        if piece.endswith('(') or piece == ')' or ('.' in piece and piece.isascii()):
+    def _operator_piece(self, piece: str) -> str:
+        is_bracket = piece.endswith('(') or piece == ')'
+        has_field = '.' in piece and piece.isascii()  # as in cats.title
+        if is_bracket or has_field:
             return piece
-        return operator_token(self._as_written(Clause('', pieces=('(', piece, ')')).spans()[0][0]))
+        return operator_token(self._as_sent(operator_word(piece)))
 
-    def _as_written(self, token: str) -> str:
-        """A token of the user's, which keeps its position in a phrase even if the engine would stop it."""
-        stemmed = self.draft.stems and not self._query.stemmed and not self._dialect.stops(self._corpus, token)
-        return self._dialect.stem(self._corpus, token) or token if stemmed else token
+    def _add_structure(self, clause: Clause, unit: float) -> None:
+        """Add a phrase, a group, or a word with a sign or a field."""
+        tokens = [self._as_sent(token) for token, _ in self._tokens(clause.body, 'weighted')]
+        if tokens and self._in_terrierql and clause.is_phrase:
+            texts = [f'"{" ".join(tokens)}"{clause.window}']
+        elif tokens and self._in_terrierql and clause.is_group and clause.sign != '-':
+            texts = [f'{{{" ".join(tokens)}}}']
+        else:
+            texts = tokens
+
+        field = clause.field if clause.field and self._dialect._keeps_field(clause) else ''
+        weight = 0.0 if clause.sign == '-' else max(unit * clause.weight, LEAST_WEIGHT)
+        destination = self.draft.constraints if clause.is_constraint else self.draft.clauses
+        destination.extend(Clause(text, weight, clause.sign, field) for text in texts)
+
+        self._terms_in_clauses.update(self._terms_in(clause.body))
+        if field:
+            self._terms_of_syntax.update(self._terms_in(field))
+        elif clause.field:
+            self._terms_in_clauses.update(self._terms_in(clause.field))
 
     def _add_words(self, text: str, weight: float) -> None:
-        query = self._query
-        if query.stemmed and not self.draft.stems:  # another engine's stem, which must become a word again
-            term = query.term_of.get(text)
-            word = query.words[query.terms.index(term)] if term else self._corpus.analyser.unstem(text)
-            self._add_token(word, [term] if term else [], weight)
+        if self._query.stemmed and not self.draft.stems:
+            self._add_foreign_stem(text, weight)
         elif weight >= 0:
-            for token, part in self._dialect.tokens(self._corpus, text, query.form):
-                if query.stemmed or not self._dialect.stops(self._corpus, token):
-                    self._add_token(self._as_written(token), self._terms_in(token), weight * part)
+            for token, share in self._tokens(text, self._query.form):
+                if self._query.stemmed or not self._dialect.stops(self._corpus, token):
+                    terms = self._terms_in(token) if share else []
+                    self._add_token(self._as_sent(token), terms, weight * share)
 
-    def _terms_in(self, token: str) -> list[str]:
-        """The query's terms that a token stands for: several, if the engine keeps ``node.js`` whole and we do not."""
-        term_of = self._query.term_of
-        words = [token] if token in term_of else self._corpus.analyser.pieces(token)
-        return [term_of[word] for word in words if word in term_of]
+    def _add_foreign_stem(self, stem: str, weight: float) -> None:
+        """Another engine's stem must become a word again, since this one will stem it."""
+        term = self._query.term_of.get(stem)
+        if term:
+            self._add_token(self._query.words[self._query.terms.index(term)], [term], weight)
+        else:
+            self._add_token(self._corpus.analyser.unstem(stem), [], weight)
 
     def _add_token(self, token: str, terms: list[str], weight: float) -> None:
-        """One without weight is kept only for the documents that it may find."""
-        self.draft.tokens[token] = self.draft.tokens.get(token, 0.0) + max(weight, LEAST_WEIGHT)
+        """A token without weight is kept only for the documents that it may find."""
+        kept_weight = max(weight, LEAST_WEIGHT)
+        self.draft.tokens[token] = self.draft.tokens.get(token, 0.0) + kept_weight
         if weight > 0:
             self.draft.own.add(token)
             for term in terms:
-                standing = self._tokens_of.setdefault(term, {})
-                standing[token] = standing.get(token, 0.0) + max(weight, LEAST_WEIGHT)
+                tokens = self._tokens_of_term.setdefault(term, {})
+                tokens[token] = tokens.get(token, 0.0) + kept_weight
+
+    def _tokens(self, text: str, form: Form) -> list[tuple[str, float]]:
+        return self._dialect.tokens(self._corpus, text if form == 'tokens' else plain_spaces(text), form)
+
+    def _as_sent(self, token: str) -> str:
+        """A token of the user's, stemmed if the draft holds stems. A stop word keeps its place in a phrase."""
+        if not self._needs_stemming or self._dialect.stops(self._corpus, token):
+            return token
+        return self._dialect.stem(self._corpus, token) or token
+
+    def _terms_in(self, text: str) -> list[str]:
+        """The query's terms in a text. A token has several if the engine keeps ``node.js`` whole and we do not."""
+        term_of = self._query.term_of
+        if text in term_of:
+            return [term_of[text]]
+        return [term_of[word] for word in self._corpus.analyser.pieces(text) if word in term_of]
+
+    # The expansion
+
+    def add_expansion(self, mixed: WeightedTerms, share: float) -> None:
+        """Raise each term to its weight in ``mixed``. The user's clauses have given theirs ``share`` already."""
+        own_count = len(self._query.terms)
+        tokens = list(self._spell(mixed))
+        weights = mixed.weights.tolist()
+
+        original_weights = self._query.weights.tolist()
+        for position, term in enumerate(self._query.terms):
+            gain = max(weights[position] - share * original_weights[position], 0.0)
+            self._raise_own_term(term, tokens[position], weights[position], gain)
+
+        drafted = self.draft.tokens
+        for token, weight in zip(tokens[own_count:], weights[own_count:], strict=True):
+            if token and weight:
+                drafted[token] = drafted.get(token, 0.0) + weight
+
+    def _raise_own_term(self, term: str, token: str | None, weight: float, gain: float) -> None:
+        """The user's tokens for a term share its gain. A term that has none is written as ``token``."""
+        drafted = self.draft.tokens
+        if term in self._tokens_of_term:
+            own_weights = self._tokens_of_term[term]
+            total = sum(own_weights.values())
+            for own_token, own_weight in own_weights.items():
+                drafted[own_token] += gain * own_weight / total
+        elif token and term not in self._terms_of_syntax:
+            unwritten = gain if term in self._terms_in_clauses else weight
+            if unwritten:
+                drafted[token] = max(drafted.get(token, 0.0) + gain, unwritten)
+
+    def _spell(self, mixed: WeightedTerms) -> Iterable[str | None]:
+        """The retriever's token for each term, if it has one."""
+        if self.draft.stems and self._corpus.source == 'terrier':
+            return mixed.terms(self._corpus, self._query)
+        tokens = map(self._dialect.spell, mixed.words)
+        if self.draft.stems:
+            return (token and self._dialect.stem(self._corpus, token) for token in tokens)
+        return tokens

@@ -19,25 +19,36 @@ from pyterrier_kernels.errors import InputError
 #: An analyser's stemmer that starts so names the stages of a term pipeline.
 STEMMER_PREFIX = 'terrier:'
 
+_PROPERTIES_INDEX = 'org.terrier.structures.PropertiesIndex'
 _USUAL_STAGES = 'Stopwords,PorterStemmer'
 _LOCK = threading.Lock()  # a pipeline keeps the term that it is working on
 
 _VOWEL_THEN_CONSONANT = re.compile(r'(?:[aeiou]|[^aeiou]y)[^aeiou]')
 
 
+def is_java_instance(java_object: Any, class_name: str) -> bool:
+    """Ask this before a cast: pyjnius does not check one, and a call on a wrong one can kill the process."""
+    import jnius  # importing it starts Java, which is running by now
+
+    return bool(jnius.find_javaclass(class_name).isInstance(java_object))
+
+
 def index_property(java_index: Any, name: str, default: str = '') -> str:
-    """One of the settings that an index records. An index in memory records none."""
-    from jnius import JavaException  # importing it starts Java, which is running by now
-
-    try:
-        return pt.java.cast('org.terrier.structures.PropertiesIndex', java_index).getIndexProperty(name, default)
-    except JavaException:
+    """One of the settings that an index records. An index in memory, or of several parts, records none."""
+    if not is_java_instance(java_index, _PROPERTIES_INDEX):
         return default
+    return pt.java.cast(_PROPERTIES_INDEX, java_index).getIndexProperty(name, default)
 
 
-def analysis_of(java_index: Any) -> tuple[str, frozenset[str]]:
-    """The stages of an index's term pipeline that change a term, and the words that the others stop."""
-    stages = [stage.strip() for stage in index_property(java_index, 'termpipelines', _USUAL_STAGES).split(',')]
+def analysis_of(
+    java_index: Any, *, override: str | None = None, default: str = _USUAL_STAGES
+) -> tuple[str, frozenset[str]]:
+    """The stages of an index's term pipeline that change a term, and the words that the others stop.
+
+    The pipeline is ``override`` if that is given, and ``default`` if the index records none.
+    """
+    pipeline = index_property(java_index, 'termpipelines', default) if override is None else override
+    stages = [stage.strip() for stage in pipeline.split(',')]
     changing, stopped = [], set()
     for stage in stages:
         if stage.rpartition('.')[2] == 'Stopwords':

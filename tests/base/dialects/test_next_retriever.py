@@ -1,5 +1,9 @@
 """The next retriever gets a form that it reads, or the user hears why not."""
 
+import multiprocessing
+import re
+from concurrent.futures import ProcessPoolExecutor
+
 import pyterrier as pt
 import pytest
 from pandas.testing import assert_frame_equal
@@ -62,12 +66,8 @@ def test_retrievers_that_ignore_weights_get_few_terms_and_the_user_is_told_once(
         assert terms.map(len).max() <= 7
 
 
-def test_a_rewriter_that_would_destroy_the_weights_is_bypassed_and_named(bed):
+def test_reset_before_the_retriever_undoes_the_expansion(bed):
     expander = ptk.ResistanceExpansion(bed.index)
-    results, said = heard((expander >> pt.terrier.rewrite.tokenise() >> bed.bm25) % 10, bed.topics)
-    assert len(said) == 1
-    assert 'before the expander' in said[0]
-    assert order(results) == order(((expander >> bed.bm25) % 10)(bed.topics))
     undone, said = heard(expander >> pt.rewrite.reset() >> bed.bm25, bed.topics)
     assert said == []
     assert_frame_equal(undone, bed.bm25(bed.topics), check_like=True)
@@ -139,13 +139,86 @@ def test_reset_after_pisa_leaves_no_expansion_or_the_user_is_told(pisa_bed):
     assert 'does not remove query_toks' in heard(search >> ptk.LaP(bed.index) >> pt.rewrite.reset(), bed.topics)[1][0]
 
 
-def test_a_stage_on_the_way_sees_only_the_users_queries(builtin_bed):
-    bed, log = builtin_bed, []
-    logger = pt.apply.generic(lambda topics: log.extend(topics['qid']) or topics)
-    _, said = heard(ptk.ResistanceExpansion(bed.index) >> logger >> bed.bm25, bed.topics)
-    assert log == 2 * bed.topics['qid'].tolist()
-    assert 'before the expander' in said[0]
+class Editing(pt.Transformer):
+    """A user's stage, which notes each batch of queries that it is given."""
+
+    def __init__(self, edit):
+        self.edit = edit
+        self.batches = []
+
+    def transform(self, topics):
+        if len(topics):  # PyTerrier inspects a stage with an empty frame
+            self.batches.append(topics['qid'].tolist())
+        return topics.assign(query=[self.edit(query) for query in topics['query']])
+
+
+EDITS = {
+    'cut to three': (lambda query: ' '.join(query.split()[:3]), None),
+    'exclusion first': (lambda query: f'-system {query}', None),
+    'no punctuation': (lambda query: re.sub(r'\W', ' ', query), 'has lost the weights'),
+    'no full stops': (lambda query: query.replace('.', ' '), 'has lost the weights'),
+}
+
+
+@pytest.mark.parametrize('edit', EDITS)
+@pytest.mark.parametrize('testbed', ['bed', 'builtin_bed'])
+def test_a_stage_on_the_way_runs_once_and_the_retriever_gets_its_output(request, testbed, edit):
+    bed = request.getfixturevalue(testbed)
+    function, warning = EDITS[edit]
+    topics = bed.topics.head(3)
+    expanded = ptk.ResistanceExpansion(bed.index, output=bed.bm25)(topics)
+    expected = bed.bm25(Editing(function)(expanded))
+
+    stage = Editing(function)
+    for on_the_way in (
+        stage,
+        pt.apply.generic(lambda frame: frame) >> pt.apply.query(lambda row: function(row['query'])),
+    ):
+        results, said = heard(ptk.ResistanceExpansion(bed.index) >> on_the_way >> bed.bm25, topics)
+        assert order(results) == order(expected)
+        assert [warning in message for message in said] == ([True] if warning else [])
+    assert stage.batches == 2 * [topics['qid'].tolist()]
+    assert set(vars(stage)) == {'edit', 'batches'}
+
+
+def test_a_stage_that_raises_is_left_as_it_was(builtin_bed):
+    stage = Editing(lambda query: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        (ptk.ResistanceExpansion(builtin_bed.index) >> stage >> builtin_bed.bm25)(builtin_bed.topics)
+    assert set(vars(stage)) == {'edit', 'batches'}
+
+
+def test_an_edit_that_the_engine_would_misread_or_ignore_is_named(bed, pisa_bed, builtin_bed):
     excluding = pt.apply.query(lambda row: f'{row["query"]} -system')
-    results, said = heard(ptk.ResistanceExpansion(bed.index) >> excluding >> bed.bm25, bed.topics)
-    assert said == []
-    assert set(results['docno']).isdisjoint(bed.bm25.search('system')['docno'])
+    said = {
+        name: heard(ptk.ResistanceExpansion(testbed.index) >> excluding >> testbed.bm25, testbed.topics.head(2))[1]
+        for name, testbed in {'terrier': bed, 'pisa': pisa_bed, 'builtin': builtin_bed}.items()
+    }
+    assert 'after the first 16 terms' in said['terrier'][0]
+    assert 'has no effect' in said['pisa'][0]
+    assert said['builtin'] == []
+    only_text = pt.apply.generic(lambda topics: topics[['qid', 'query']])
+    dropping = ptk.ResistanceExpansion(pisa_bed.index) >> only_text >> pisa_bed.bm25
+    assert 'has lost the weights' in heard(dropping, pisa_bed.topics.head(2))[1][0]
+
+
+def test_a_stage_whose_output_cannot_be_seen_is_named(builtin_bed):
+    pipeline = ptk.ResistanceExpansion(builtin_bed.index) >> Editing(str.lower) >> builtin_bed.bm25
+    results, said = heard(pipeline, builtin_bed.topics.head(2).to_dict('records'))
+    assert len(list(results)) > 0
+    assert 'cannot be seen whether it keeps the weights' in said[0]
+
+
+def test_a_stranger_that_takes_query_toks_is_not_assumed_to_weigh_them(pisa_bed):
+    pisa_index = pisa_bed.engine.pisa_index
+    stranger = pt.apply.generic(lambda topics: pisa_index.bm25()(topics))
+    for system in (ptk.ResistanceExpansion(pisa_bed.index) >> stranger, ptk.recommended(pisa_bed.index, stranger)):
+        assert 'not known whether' in heard(system, pisa_bed.topics.head(2))[1][0]
+
+
+def test_an_expander_in_another_process_warns_the_caller(builtin_bed):
+    pipeline = builtin_bed.bm25 >> ptk.PerturbationRM3(builtin_bed.index)
+    with ProcessPoolExecutor(1, multiprocessing.get_context('spawn')) as pool:
+        expanded, said = heard(lambda topics: pool.submit(pipeline, topics).result(), builtin_bed.topics.head(1))
+    assert '^' in expanded['query'][0]
+    assert 'cannot see which retriever' in said[0]

@@ -1,0 +1,52 @@
+"""Holding results to a query's signs, where the engine has not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._dialects.dialect import QueryDialect
+from pyterrier_kernels.base._expansion import Expanded
+from pyterrier_kernels.base._frames import Results
+from pyterrier_kernels.base._query import Query
+
+
+def loses_signs(query: Query, dialect: QueryDialect) -> bool:
+    """Whether a query has ``+required`` or ``-excluded`` words that cannot be written in a dialect."""
+    return not dialect._writes_signs and any(clause.sign for clause in query.clauses)
+
+
+def without_forbidden(results: pd.DataFrame, searched: Sequence[Expanded], dialect: QueryDialect) -> pd.DataFrame:
+    """The results of some queries, less the documents that their signs forbid."""
+    if any(clause.is_excluded_phrase for _, query, _ in searched for clause in query.clauses):
+        # Terrier's BM25 returns a document that has an excluded phrase, with a score that is not a number.
+        results = _keep_rows(results, np.isfinite(results['score'].to_numpy(float)))
+
+    unheeded = {query.qid: (corpus, query) for corpus, query, _ in searched if loses_signs(query, dialect)}
+    if not unheeded:
+        return results
+    is_allowed = np.ones(len(results), bool)
+    for ranking in Results(results):
+        if ranking.qid in unheeded:
+            corpus, query = unheeded[ranking.qid]
+            is_allowed[ranking.rows] = _obey_signs(Candidates.of(corpus, ranking), query)
+    return _keep_rows(results, is_allowed)
+
+
+def _obey_signs(candidates: Candidates, query: Query) -> np.ndarray:
+    """Whether each document has all the required terms, and none of the excluded ones."""
+    required = np.unique(query.signed(candidates.corpus, '+'))
+    excluded = np.unique(query.signed(candidates.corpus, '-'))
+    if (required < 0).any():  # no document has it
+        return np.zeros(len(candidates.docnos), bool)
+    has_required = (candidates.counts_of(required) > 0).all(axis=1)
+    has_excluded = (candidates.counts_of(excluded[excluded >= 0]) > 0).any(axis=1)
+    return np.asarray(has_required & ~has_excluded)
+
+
+def _keep_rows(results: pd.DataFrame, is_kept: np.ndarray) -> pd.DataFrame:
+    kept = results[is_kept].reset_index(drop=True)
+    if 'rank' in kept:
+        kept['rank'] = kept.groupby('qid')['rank'].rank(method='first').astype(int) - 1
+    return kept
