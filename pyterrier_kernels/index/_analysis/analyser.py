@@ -7,12 +7,13 @@ from typing import Any
 
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._analysis.characters import fold, unicode_word as unicode_word, with_accented_endings
-from pyterrier_kernels.index._analysis.languages import find_language, stop_list
+from pyterrier_kernels.index._analysis.languages import find_language, stop_list, unaccented_stop_words
 from pyterrier_kernels.index._analysis.stemmers import check_stemmer, run_stemmer
 from pyterrier_kernels.index._analysis.tokenisers import MAX_WORD_LENGTH, TOKENISERS, FirstTokeniser
 
 LATEST_VERSION = max(TOKENISERS)
 
+_FIRST_GREEK_LETTER = '\u0370'
 # Endings that the stemmers of English, and then of other languages, remove.
 _ENDINGS = ('', 'e', 's', 'es', 'ed', 'ing', 'al', 'ion', 'ment', 'ate', 'en', 'er', 'a', 'o', 'et', 'ar')
 
@@ -32,9 +33,10 @@ class Analyser:
             Thai cut into overlapping pairs of characters. By default the text is analysed as English.
         stemmer: ``'porter'`` (as Terrier stems English), a Snowball language such as ``'english'`` (Porter2)
             or ``'french'``, or ``None``. By default, the language's.
-        stopwords: a list of words, a language such as ``'english'``, or ``None``. By default, the language's.
-        version: of the rules. An index that release 0.1 or 0.2 built has version 1, which tells ``cafe`` from ``café``
-            and reads ``C++`` as ``c``.
+        stopwords: a list of words, a language such as ``'english'``, or ``None``. By default, the language's. A word
+            is stopped whether or not its accents are typed.
+        version: of the rules, which an index keeps. Version 1 tells ``cafe`` from ``café`` and reads ``C++`` as ``c``.
+            Versions 1 and 2 stop a word only as the list spells it.
 
     >>> Analyser().terms('The dielectric constants of liquids')
     ['dielectr', 'constant', 'liquid']
@@ -57,28 +59,31 @@ class Analyser:
         if version not in TOKENISERS:
             raise InputError(f'Unknown version {version!r} of the analysis. Use one up to {LATEST_VERSION}.')
         self.version = version
-        found = find_language('en' if language is None else language)
-        self.language = None if language is None else found.code
-        self.stemmer = found.stemmer if stemmer == 'auto' else stemmer
-        self.segmented = found.segmented
+        rules = find_language('en' if language is None else language)
+        self.language = None if language is None else rules.code
+        self.stemmer = rules.stemmer if stemmer == 'auto' else stemmer
+        self.segmented = rules.segmented
         check_stemmer(self.stemmer)
         if isinstance(stopwords, str):
-            stopwords = _named_stop_list(found.code if stopwords == 'auto' else stopwords)
-        normalise = TOKENISERS[version](self.language, self.segmented, frozenset()).normalise
-        self.stopwords = frozenset(map(normalise, () if stopwords is None else stopwords))
+            stopwords = _named_stop_list(rules.code if stopwords == 'auto' else stopwords)
+        tokeniser = TOKENISERS[version](self.language, self.segmented, frozenset())
+        self.stopwords = frozenset(map(tokeniser.normalise, () if stopwords is None else stopwords))
 
     @property
     def is_english(self) -> bool:
         """Whether English resources, such as WordNet, apply to the text."""
-        english_stemmer = self.stemmer is None or re.search(
-            '^porter|:porter|english|krovetz|Porter|English', self.stemmer
-        )
-        return self.language == 'en' or (self.language is None and bool(english_stemmer))
+        if self.language is not None:
+            return self.language == 'en'
+        return self.stemmer is None or bool(re.search('^porter|:porter|english|krovetz|Porter|English', self.stemmer))
 
     @functools.cached_property
     def tokeniser(self) -> FirstTokeniser:
         """The rules of this version for cutting text into tokens."""
-        return TOKENISERS[self.version](self.language, self.segmented, self.stopwords)
+        return TOKENISERS[self.version](self.language, self.segmented, self.stopwords | self._unaccented_stopwords)
+
+    @functools.cached_property
+    def _unaccented_stopwords(self) -> frozenset[str]:
+        return unaccented_stop_words(self.stopwords, self.language) if self.version >= 3 else frozenset()
 
     def normalise(self, text: str) -> str:
         """``text`` in lower case, with one spelling for each character."""
@@ -102,7 +107,16 @@ class Analyser:
     def keeps(self, piece: str = '', *, token: str = '') -> bool:
         """Whether one of the :meth:`pieces` of a text becomes a term. ``token`` is another name for ``piece``."""
         piece = piece or token
-        return piece[:1].isalnum() and len(piece) <= MAX_WORD_LENGTH and piece not in self.stopwords
+        return piece[:1].isalnum() and len(piece) <= MAX_WORD_LENGTH and not self._stops(piece)
+
+    def _stops(self, word: str) -> bool:
+        if word in self.stopwords or word in self._unaccented_stopwords:
+            return True
+        # An accent on a Latin letter often makes another word: French has "mais" (but) and "maïs" (maize).
+        # In other scripts it marks stress or is optional. Capitals mark a word that only looks like a stop word.
+        if word < _FIRST_GREEK_LETTER or word != word.lower():
+            return False
+        return fold(word, self.language) in self._unaccented_stopwords
 
     def stem(self, words: Sequence[str]) -> list[str]:
         """The term of each word."""
@@ -111,7 +125,7 @@ class Analyser:
         # Accents go before stemming, so that a word has one term whether or not they were typed.
         folded = [fold(word, self.language) or word for word in words]
         stems = run_stemmer(self.stemmer, with_accented_endings(folded, self.stemmer))
-        return [stem if stem.isascii() else fold(stem, self.language) or stem for stem in stems]
+        return [stem if stem.isascii() else (fold(stem, self.language) or stem) for stem in stems]
 
     def unstem(self, stem: str) -> str:
         """A word whose stem is ``stem``, so that an engine which stems it again finds the same term.
@@ -120,7 +134,7 @@ class Analyser:
         'universe'
         """
         for word in (stem + ending for ending in _ENDINGS):
-            if word not in self.stopwords and self.stem([word]) == [stem]:
+            if not self._stops(word) and self.stem([word]) == [stem]:
                 return word
         return stem
 

@@ -1,7 +1,4 @@
-"""Giving text one spelling for what looks the same to a reader.
-
-Removing the accents that people may or may not type, and keeping those that make another letter.
-"""
+"""One spelling for what a reader takes to be the same: forms of a character, and accents that may not be typed."""
 
 import functools
 import re
@@ -61,7 +58,7 @@ _OWN_LETTERS = {
 }
 _CYRILLIC_LETTERS = 'йїўѓќ'
 # Letters that Unicode does not take apart, and pairs that different keyboards give for one letter.
-_PLAIN = {'æ': 'ae', 'œ': 'oe', 'ø': 'o', 'ł': 'l', 'đ': 'd', 'ð': 'd', 'þ': 'th', 'ħ': 'h', 'ı': 'i', 'ँ': 'ं'}
+_PLAIN_LETTERS = {'æ': 'ae', 'œ': 'oe', 'ø': 'o', 'ł': 'l', 'đ': 'd', 'ð': 'd', 'þ': 'th', 'ħ': 'h', 'ı': 'i', 'ँ': 'ं'}
 _PERSIAN_KEYBOARD = {'ي': 'ی', 'ى': 'ی', 'ك': 'ک'}
 _VARIANTS = {
     'ar': {'ی': 'ي', 'ک': 'ك', 'ٱ': 'ا'},
@@ -102,25 +99,30 @@ def regularise(text: str) -> str:
     if text.isascii():
         return text
     if _NON_JOINER in text:  # Persian's half space is typed as itself, as a space, or not at all
-        text = _PERSIAN_COMPOUND.sub(lambda found: f'{found[0].replace(_NON_JOINER, " ")} {found[0]}', text)
-    text = _CATALAN_DOUBLE_L.sub('', _DETACHED_SUPERSCRIPT.sub(r' \g<0> ', text))
+        text = _PERSIAN_COMPOUND.sub(lambda match: f'{match[0].replace(_NON_JOINER, " ")} {match[0]}', text)
+    text = _DETACHED_SUPERSCRIPT.sub(r' \g<0> ', text)
+    text = _CATALAN_DOUBLE_L.sub('', text)
     for character in set(_OUTSIDE_ASCII.findall(text)):
-        if (plain := _plain(character)) != character:
-            text = text.replace(character, plain)
+        regular = _regular_form(character)
+        if regular != character:
+            text = text.replace(character, regular)
     return unicodedata.normalize('NFKC', text)
 
 
 @functools.cache
-def _plain(character: str) -> str:
+def _regular_form(character: str) -> str:
     if character in _REPLACED:
         return _REPLACED[character]
-    category, expanded = unicodedata.category(character), unicodedata.normalize('NFKC', character)
+    category = unicodedata.category(character)
     if category == 'Cf':
         return ''
     if category == 'Nd':
         return str(unicodedata.digit(character))
+    expanded = unicodedata.normalize('NFKC', character)
     stands_alone = category[0] == 'S' or unicodedata.decomposition(character).startswith(('<fraction>', '<circle>'))
-    return f' {expanded} ' if stands_alone and expanded != character else _DROPPED.sub('', expanded)
+    if stands_alone and expanded != character:
+        return f' {expanded} '
+    return _DROPPED.sub('', expanded)
 
 
 def fold(word: str, language: str | None) -> str:
@@ -136,15 +138,16 @@ def fold(word: str, language: str | None) -> str:
 
 @functools.cache
 def _letter_folder(language: str | None) -> Callable[[str], str]:
-    own, variants = _OWN_LETTERS.get(language or '', '') + _CYRILLIC_LETTERS, _VARIANTS.get(language or '', {})
+    own_letters = _OWN_LETTERS.get(language or '', '') + _CYRILLIC_LETTERS
+    variants = _VARIANTS.get(language or '', {})
 
     @functools.cache
     def fold_letter(letter: str) -> str:
         letter = variants.get(letter, letter)
-        if letter in own:
+        if letter in own_letters:
             return letter
         bare = unicodedata.normalize('NFC', _ACCENT.sub('', unicodedata.normalize('NFD', letter)))
-        return variants.get(bare) or _PLAIN.get(bare, bare)
+        return variants.get(bare) or _PLAIN_LETTERS.get(bare, bare)
 
     return fold_letter
 
@@ -158,7 +161,7 @@ def with_accented_endings(words: list[str], stemmer: str | None) -> list[str]:
     if stemmer not in _ACCENTED_ENDINGS:
         return words
     pattern, accented = _endings(stemmer)
-    return [pattern.sub(lambda found: accented[found[0]], word) for word in words]
+    return [pattern.sub(lambda match: accented[match[0]], word) for word in words]
 
 
 @functools.cache

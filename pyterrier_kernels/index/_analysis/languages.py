@@ -1,7 +1,4 @@
-"""What each language needs: its Snowball stemmer, its stop list, and whether its words are set apart by spaces.
-
-Noticing that text is plainly not English, so that the user can be told which language to name.
-"""
+"""What each language needs (a stemmer, a stop list, a way to find its words), and which language a text is in."""
 
 import functools
 import re
@@ -14,6 +11,7 @@ from typing import NamedTuple
 import Stemmer
 
 from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index._analysis.characters import fold
 
 _SNOWBALL = (
     'ar arabic ca catalan cs czech da danish de german el greek en english eo esperanto es spanish et estonian '
@@ -24,12 +22,14 @@ _SNOWBALL = (
 _STEMMERS = dict(re.findall(r'(\w+) (\w+)', _SNOWBALL))
 _SEGMENTED = {'ja': 'japanese', 'ko': 'korean', 'th': 'thai', 'zh': 'chinese'}
 _ALIASES = {name: code for code, name in (_STEMMERS | _SEGMENTED).items()} | {'nb': 'no', 'nn': 'no'}
+# Common nouns and adjectives that are spelt as a stop word is when its accent is left off.
+_LOOKALIKES = {'ca': ('mes', 'son'), 'es': ('seria', 'serias')}
 
+#: The language of a corpus is guessed from this many documents.
 SAMPLE_DOCUMENTS = 200
-
 _SAMPLE_CHARACTERS = 300  # of each document
-_LEAST_LETTERS = 30
-_LEAST_STOP_WORDS = 10
+_MIN_LETTERS = 30
+_MIN_STOP_WORDS = 10
 _WORD = re.compile(r'[^\W\d_]{2,}')
 # The first word of a letter's Unicode name, and the likeliest language for it.
 _SCRIPTS = {
@@ -69,8 +69,8 @@ def find_language(name: object) -> Language:
     >>> find_language('German'), find_language('zh_CN').segmented
     (Language(code='de', stemmer='german', segmented=False), True)
     """
-    plain = re.split('[-_]', name.strip().lower())[0] if isinstance(name, str) else ''
-    code = _ALIASES.get(plain, plain)
+    without_region = re.split('[-_]', name.strip().lower())[0] if isinstance(name, str) else ''
+    code = _ALIASES.get(without_region, without_region)
     if code not in language_codes():
         raise InputError(f'Unknown language {name!r}. Use one of these ISO 639-1 codes: {", ".join(language_codes())}.')
     stemmer = 'porter' if code == 'en' else _STEMMERS.get(code)
@@ -83,12 +83,27 @@ def find_language(name: object) -> Language:
 def stop_lists() -> dict[str, frozenset[str]]:
     """The stop words of each language that has any."""
     text = resources.files(__package__).joinpath('stopwords.txt').read_text('utf-8')
-    return {code: frozenset(words.split()) for code, words in re.findall(r'^\[(\w+)\]([^[]*)', text, re.MULTILINE)}
+    sections = re.findall(r'^\[(\w+)\]([^[]*)', text, re.MULTILINE)
+    return {code: frozenset(words.split()) for code, words in sections}
 
 
 def stop_list(code: str) -> frozenset[str]:
     """A language's stop words. Nepali, Serbian, Tamil and Yiddish have none."""
     return stop_lists().get(code, frozenset())
+
+
+def unaccented_stop_words(stopwords: Iterable[str], language: str | None) -> frozenset[str]:
+    """The stop words without the accents that people leave off. Those that make another letter stay.
+
+    >>> sorted(unaccented_stop_words(['también', 'sería', 'ñandú'], 'es'))
+    ['tambien', 'ñandu']
+    """
+    unaccented = set()
+    for word in stopwords:
+        bare = fold(word, language)
+        if len(bare) > 1 or not bare.isascii():  # a lone letter may be a label, as in "blood group O"
+            unaccented.add(bare)
+    return frozenset(unaccented.difference(_LOOKALIKES.get(language or '', ())))
 
 
 class Guess(NamedTuple):
@@ -113,23 +128,32 @@ def guess_other_language(texts: Iterable[str]) -> Guess | None:
     for letter, count in Counter(sample).items():
         if letter.isalpha():
             scripts[unicodedata.name(letter, '?').split()[0]] += count
-    foreign = scripts.total() - scripts.pop('LATIN', 0)
     words = Counter(_WORD.findall(sample))
-    if foreign > max(_LEAST_LETTERS, sum(map(str.isalpha, sample)) / 2):
-        script = 'HIRAGANA' if scripts['HIRAGANA'] > foreign / 10 else scripts.most_common(1)[0][0]
-        shared = script in ('ARABIC', 'CYRILLIC', 'DEVANAGARI')
-        own_words = Counter({word: count for word, count in words.items() if not word.isascii()})
-        code, found = _most_stop_words(own_words) if shared else (None, 0)
-        return Guess(code if found >= _LEAST_STOP_WORDS else _SCRIPTS.get(script), latin=False)
-    code, found = _most_stop_words(words)
-    english = sum(words[word] for word in stop_list('en'))
-    distinct = len(stop_list(code) & words.keys())  # a name or a unit may be spelt like one of them
-    plain = found > max(3 * english, words.total() / 6) and distinct >= _LEAST_STOP_WORDS
-    return Guess(code, latin=True) if plain else None
+    latin_letters = scripts.pop('LATIN', 0)
+    if scripts.total() > max(_MIN_LETTERS, latin_letters):
+        return Guess(_language_of_script(scripts, words), latin=False)
+    code, count = _most_stop_words(words)
+    english_count = sum(words[word] for word in stop_list('en'))
+    distinct_count = len(stop_list(code) & words.keys())  # a name or a unit may be spelt like one of them
+    if count > max(3 * english_count, words.total() / 6) and distinct_count >= _MIN_STOP_WORDS:
+        return Guess(code, latin=True)
+    return None
+
+
+def _language_of_script(scripts: Counter[str], words: Counter[str]) -> str | None:
+    if scripts['HIRAGANA'] > scripts.total() / 10:  # Japanese may have more Chinese characters than its own
+        return _SCRIPTS['HIRAGANA']
+    script, _ = scripts.most_common(1)[0]
+    if script in ('ARABIC', 'CYRILLIC', 'DEVANAGARI'):  # each is shared by several languages
+        code, count = _most_stop_words(Counter({word: words[word] for word in words if not word.isascii()}))
+        if count >= _MIN_STOP_WORDS:
+            return code
+    return _SCRIPTS.get(script)
 
 
 def _most_stop_words(words: Counter[str]) -> tuple[str, int]:
-    others = sorted(stop_lists().keys() - {'en'})
-    found = {code: sum(words[word] for word in stop_list(code) & words.keys()) for code in others}
-    best = max(found, key=found.__getitem__)
-    return best, found[best]
+    """The language other than English whose stop words occur most often, and how often they do."""
+    codes = sorted(stop_lists().keys() - {'en'})
+    counts = {code: sum(words[word] for word in stop_list(code) & words.keys()) for code in codes}
+    likeliest = max(counts, key=counts.__getitem__)
+    return likeliest, counts[likeliest]

@@ -1,8 +1,4 @@
-"""Telling the letter in "vitamin A" from the article in "a vitamin", which only the neighbouring words can do.
-
-Cutting text that has no spaces into overlapping pairs of characters, which needs no dictionary.
-
-Cutting text into tokens: its words in lower case, and the marks that end its sentences.
+"""Cutting text into tokens: its words in lower case, and the marks that end its sentences.
 
 An index keeps the tokeniser that built it, so none of these may change. New rules need a new version.
 """
@@ -52,9 +48,23 @@ _SENTENCE_END = rf'[.!?](?!\w)|[。।]|{BLANK_LINE.pattern}'
 _OTHER_SENTENCE_ENDS = str.maketrans(dict.fromkeys('！？؟۔։', '. '))
 _DOTLESS_I = str.maketrans('Iİ', 'ıi')
 
+_MARKED = re.compile(rf'{MARK}([^\W\d_]+)')
+_ACRONYM = re.compile(r'(?<![\w.])(?:[A-Za-z]\.){2,}(?:[A-Za-z](?!\w))?')
+_DOTTED_LETTER = re.compile(r'\.[A-Za-z]\.')
+_APOSTROPHE = re.compile("'")
+_REST_OF_CHUNK = re.compile(r'\S*')
+_ENGLISH_ACRONYM = re.compile(r"[UI](?<![\w'].)(?:(?<=U)S|(?<=I)T)(?![\w'])")
+_CLITIC = re.compile(r"'(?<=\w')(?:s|d|m|ll|re|ve)(?!\w)")
+_NEGATED = re.compile(r"\b(?:do|does|did|is|are|was|were|has|have|had|ca|wo|sha|ai|could|would|should|must|need)n't\b")
+_ELISION = re.compile(r"\b[cdjlmnst]'(?=[^\W\d_])")
+_PROGRAMMING_SIGNS = r'(?:[+#](?<![^\W_]{2}.)(?<=[a-z].)(?:(?<=\+)\+|(?<=#)(?!\w)))?'
+
 
 class LetterMarker:
-    """Marks each of the one-letter stop words ``letters`` where it stands for the letter."""
+    """Tells the letter in "vitamin A" from the article in "a vitamin", which only the neighbouring words can do.
+
+    It marks each of the one-letter stop words ``letters`` where it stands for the letter.
+    """
 
     def __init__(self, letters: str, english: bool):
         self._lone_letter = re.compile(f'[{letters}{letters.upper()}]{_ALONE}')
@@ -69,42 +79,54 @@ class LetterMarker:
 
         The text must end in a full stop. Articles are very common, so each kind of context is judged only once.
         """
-        starts = np.cumsum([0, *map(len, chunks)]) + np.arange(len(chunks) + 1)
-        found = [letter.start() for letter in self._lone_letter.finditer(' '.join(chunks))]
+        chunk_starts = np.cumsum([0, *map(len, chunks)]) + np.arange(len(chunks) + 1)
+        letter_starts = [letter.start() for letter in self._lone_letter.finditer(' '.join(chunks))]
         has_letter = np.zeros(len(chunks), bool)
-        has_letter[np.searchsorted(starts, found, side='right') - 1] = True
-        at = np.flatnonzero(has_letter[codes])
-        befores = _of_each(_kind_of_ending, codes[at - 1], chunks)
-        afters = _of_each(lambda chunk: f' {chunk[0]}', codes[at + 1], chunks)
-        contexts = list(zip(befores, codes[at].tolist(), afters, strict=True))
-        marked: dict[str, int] = {}
-        new_codes = {}
-        for before, code, after in dict.fromkeys(contexts):
+        has_letter[np.searchsorted(chunk_starts, letter_starts, side='right') - 1] = True
+        positions = np.flatnonzero(has_letter[codes])
+        befores = _map_chunks(_kind_of_ending, codes[positions - 1], chunks)
+        afters = _map_chunks(lambda chunk: f' {chunk[0]}', codes[positions + 1], chunks)
+        contexts = list(zip(befores, codes[positions].tolist(), afters, strict=True))
+
+        marked_chunks: dict[str, int] = {}
+        context_codes = {}
+        for context in dict.fromkeys(contexts):
+            before, code, after = context
             chunk = self._mark_between(before, chunks[code], after)
-            unchanged = chunk == chunks[code]
-            new_codes[before, code, after] = code if unchanged else marked.setdefault(chunk, len(chunks) + len(marked))
-        codes, chunks = codes.copy(), [*chunks, *marked]
-        codes[at] = list(map(new_codes.__getitem__, contexts))
+            if chunk != chunks[code]:
+                code = marked_chunks.setdefault(chunk, len(chunks) + len(marked_chunks))
+            context_codes[context] = code
+
+        chunks = [*chunks, *marked_chunks]
+        codes = codes.copy()
+        codes[positions] = list(map(context_codes.__getitem__, contexts))
         codes, order = pd.factorize(codes)
         return codes, list(map(chunks.__getitem__, order.tolist()))
 
     def _mark_between(self, before: str, text: str, after: str) -> str:
-        whole = before + text + after
-        return self._lone_letter.sub(
-            lambda one: MARK * self._is_letter(whole, len(before) + one.start()) + one[0], text
-        )
+        context = before + text + after
 
-    def _is_letter(self, text: str, at: int) -> bool:
-        before, after = text[max(at - _LONGEST_LABELLED, 0) : at], text[at + 1 : at + 3].lstrip()[:1]
+        def marked(letter: re.Match[str]) -> str:
+            return MARK + letter[0] if self._is_letter(context, len(before) + letter.start()) else letter[0]
+
+        return self._lone_letter.sub(marked, text)
+
+    def _is_letter(self, text: str, position: int) -> bool:
+        letter = text[position]
+        before = text[max(position - _LONGEST_LABELLED, 0) : position]
+        after = text[position + 1 : position + 3].lstrip()[:1]
         if after in ('', '.', ')', '?', '!') or _LABELLED.search(before):  # a function word seldom ends a sentence
             return True
-        if not text[at].isupper():
+        if not letter.isupper():
             return False
         if after in '-+/' or before[-1:] in ('-', '/'):
             return True
-        in_sentence = before[-1:].isspace() and before[-2:-1].isalnum()
+        follows_word = before[-1:].isspace() and before[-2:-1].isalnum()
+        if not follows_word:
+            return False
         # English gives its pronoun a capital, and a title gives one to every word.
-        return in_sentence and (after in ',;:' or not (after.isupper() or (self._english and text[at] == 'I')))
+        is_pronoun = self._english and letter == 'I'
+        return after in ',;:' or not (after.isupper() or is_pronoun)
 
 
 def _kind_of_ending(chunk: str) -> str:
@@ -114,21 +136,25 @@ def _kind_of_ending(chunk: str) -> str:
     return 'word ' if chunk[-1].isalnum() else '. '
 
 
-def _of_each(function: Callable[[str], str], codes: np.ndarray, chunks: list[str]) -> list[str]:
-    distinct, inverse = np.unique(codes, return_inverse=True)
-    return np.array([function(chunks[code]) for code in distinct.tolist()], object)[inverse].tolist()
+def _map_chunks(function: Callable[[str], str], codes: np.ndarray, chunks: list[str]) -> list[str]:
+    """``function`` of the chunk of each code. It is called once for each distinct one."""
+    distinct_codes, inverse = np.unique(codes, return_inverse=True)
+    values = np.array([function(chunks[code]) for code in distinct_codes.tolist()], object)
+    return values[inverse].tolist()
 
 
 def segment(word: str, thai_syllables: bool = True) -> Iterator[str]:
-    """The tokens of one run of letters. Words of other scripts stay whole.
+    """Cut text that has no spaces into overlapping pairs of characters. Words of other scripts stay whole.
 
     >>> list(segment('iphone手机壳')), list(segment('ไก่ทอด'))
     (['iphone', '手', '手机', '机', '机壳', '壳'], ['ไก่', 'ก่ท', 'ทอ', 'อด'])
     """
     for number, part in enumerate(_RUN.split(word)):
-        characters = _CHARACTER.findall(part) if number % 2 else []
+        is_unspaced = number % 2 == 1
+        characters = _CHARACTER.findall(part) if is_unspaced else []
         if len(characters) < 2:
-            yield from [part] * part[:1].isalnum()
+            if part[:1].isalnum():
+                yield part
             continue
         for character, following in itertools.zip_longest(characters, characters[1:]):
             if _MEANINGFUL.match(character) or (thai_syllables and _THAI_SYLLABLE.match(character)):
@@ -139,11 +165,12 @@ def segment(word: str, thai_syllables: bool = True) -> Iterator[str]:
 
 @functools.cache
 def _token_pattern(ascii_only: bool, suffix: str) -> re.Pattern[str]:
-    return re.compile(f'{"[a-zA-Z0-9]+" if ascii_only else unicode_word().pattern}{suffix}|{_SENTENCE_END}')
+    word = '[a-zA-Z0-9]+' if ascii_only else unicode_word().pattern
+    return re.compile(f'{word}{suffix}|{_SENTENCE_END}')
 
 
 class FirstTokeniser:
-    """Version 1, of index formats 1 and 2: a word is a run of letters and digits in Unicode's form NFKC."""
+    """Version 1: a word is a run of letters and digits in Unicode's form NFKC."""
 
     def __init__(self, language: str | None, segmented: bool, stopwords: frozenset[str]):
         self.language = language
@@ -157,11 +184,14 @@ class FirstTokeniser:
 
     def tokens(self, text: str) -> list[str]:
         """The tokens of a text."""
-        return self.split(text if self.letters is None else self.letters.mark(BLANK_LINE.sub(' . ', text)))
+        if self.letters is not None:
+            text = self.letters.mark(BLANK_LINE.sub(' . ', text))
+        return self.split(text)
 
     def split(self, marked: str) -> list[str]:
         """The tokens of a text that has its ``letters`` marked. Each depends only on what is between two spaces."""
-        return self._find(self.normalise(self._with_usual_sentence_ends(marked)), '', thai_syllables=False)
+        text = self.normalise(self._with_usual_sentence_ends(marked))
+        return self._find(text, '', thai_syllables=False)
 
     def _lower(self, text: str) -> str:
         return (text.translate(_DOTLESS_I) if self.language == 'tr' else text).lower()
@@ -173,22 +203,17 @@ class FirstTokeniser:
         tokens = _token_pattern(text.isascii(), suffix).findall(text)
         if not self.segmented or text.isascii():
             return tokens
-        return [part for one in tokens for part in (segment(one, thai_syllables) if one[0].isalnum() else [one])]
-
-
-# A marked word that is spelt like a stop word is given in capitals, so that it is not stopped.
-_MARKED = re.compile(rf'{MARK}([^\W\d_]+)')
-_ACRONYM = re.compile(r'(?<![\w.])(?:[A-Za-z]\.){2,}(?:[A-Za-z](?!\w))?')
-_DOTTED_LETTER, _APOSTROPHE, _REST_OF_CHUNK = map(re.compile, (r'\.[A-Za-z]\.', "'", r'\S*'))
-_ENGLISH_ACRONYM = re.compile(r"[UI](?<![\w'].)(?:(?<=U)S|(?<=I)T)(?![\w'])")
-_CLITIC = re.compile(r"'(?<=\w')(?:s|d|m|ll|re|ve)(?!\w)")
-_NEGATED = re.compile(r"\b(?:do|does|did|is|are|was|were|has|have|had|ca|wo|sha|ai|could|would|should|must|need)n't\b")
-_ELISION = re.compile(r"\b[cdjlmnst]'(?=[^\W\d_])")
-_PROGRAMMING_SIGNS = r'(?:[+#](?<![^\W_]{2}.)(?<=[a-z].)(?:(?<=\+)\+|(?<=#)(?!\w)))?'
+        segmented: list[str] = []
+        for token in tokens:
+            if token[0].isalnum():
+                segmented += segment(token, thai_syllables)
+            else:
+                segmented.append(token)
+        return segmented
 
 
 class Tokeniser(FirstTokeniser):
-    """Version 2, of index format 3, under which every word that a reader can see is a token.
+    """From version 2, under which every word that a reader can see is a token.
 
     >>> tokeniser = Tokeniser(None, False, frozenset(['a', 'us']))
     >>> tokeniser.tokens("Is a U.S. team's C++ model of vitamin A wrong?")
@@ -198,7 +223,8 @@ class Tokeniser(FirstTokeniser):
     def __init__(self, language: str | None, segmented: bool, stopwords: frozenset[str]):
         super().__init__(language, segmented, stopwords)
         self._english = language in (None, 'en')
-        letters = ''.join(word for word in stopwords & stop_list(language or 'en') if len(word) == 1 and word.islower())
+        function_words = stopwords & stop_list(language or 'en')
+        letters = ''.join(word for word in function_words if len(word) == 1 and word.islower())
         self.letters = LetterMarker(letters, self._english) if letters else None
 
     def normalise(self, text: str) -> str:
@@ -214,33 +240,43 @@ class Tokeniser(FirstTokeniser):
         text = self._lower(text)
         if self.stopwords:
             text = _edit_chunks(text, _APOSTROPHE, _without_clitics)
-        text = _MARKED.sub(lambda found: f' {found[1].upper() if found[1] in self.stopwords else found[1]}', text)
+        text = _MARKED.sub(self._unmarked, text)
         tokens = self._find(text, _PROGRAMMING_SIGNS, thai_syllables=True)
         if max(map(len, tokens), default=0) > MAX_WORD_LENGTH:
             return [token[:MAX_WORD_LENGTH] for token in tokens]
         return tokens
+
+    def _unmarked(self, marked: re.Match[str]) -> str:
+        """A marked word that is spelt like a stop word is given in capitals, so that it is not stopped."""
+        word = marked[1]
+        return f' {word.upper()}' if word in self.stopwords else f' {word}'
 
 
 def _edit_chunks(text: str, sign: re.Pattern[str], edit: Callable[[str], str]) -> str:
     """``text`` with ``edit`` applied to each chunk between spaces that has the ``sign``, which is quick to look for."""
     parts: list[str] = []
     done = 0
-    while found := sign.search(text, done):
-        start = max(text.rfind(' ', done, found.start()), text.rfind('\n', done, found.start()), done)
-        stop = _REST_OF_CHUNK.match(text, found.end()).end()  # type: ignore[union-attr]
-        parts += text[done:start], edit(text[start:stop])
+    while match := sign.search(text, done):
+        start = max(text.rfind(' ', done, match.start()), text.rfind('\n', done, match.start()), done)
+        stop = _REST_OF_CHUNK.match(text, match.end()).end()  # type: ignore[union-attr]
+        parts.append(text[done:start])
+        parts.append(edit(text[start:stop]))
         done = stop
     return ''.join([*parts, text[done:]])
 
 
 def _without_clitics(chunk: str) -> str:
     """Without the function words that are written as part of another word."""
-    return _ELISION.sub(' ', _NEGATED.sub(' ', _CLITIC.sub(' ', chunk)))
+    for pattern in (_CLITIC, _NEGATED, _ELISION):
+        chunk = pattern.sub(' ', chunk)
+    return chunk
 
 
 def _without_dots(acronym: re.Match[str]) -> str:
     letters = acronym[0].replace('.', '')
-    return f'{MARK * (letters.isupper() and letters not in ("EG", "IE"))}{letters} '
+    is_name = letters.isupper() and letters not in ('EG', 'IE')
+    return f'{MARK}{letters} ' if is_name else f'{letters} '
 
 
-TOKENISERS = {1: FirstTokeniser, 2: Tokeniser}
+#: By version of the analysis. Version 3 differs from 2 only in the words that are stopped.
+TOKENISERS = {1: FirstTokeniser, 2: Tokeniser, 3: Tokeniser}

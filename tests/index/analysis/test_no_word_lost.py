@@ -31,7 +31,7 @@ def test_every_word_of_a_language_finds_its_document(make_index, language):
     for docid, text in enumerate(texts):
         held = set(corpus.stream.documents(docid, docid + 1).tokens.tolist())
         for word in visible_words(text):
-            if corpus.analyser.normalise(word) in corpus.analyser.stopwords:
+            if not corpus.analyser.keeps(corpus.analyser.normalise(word)):
                 continue
             at = draw.randrange(len(word))
             for typed in (word, unicodedata.normalize('NFD', word), word[:at] + draw.choice(INVISIBLE) + word[at:]):

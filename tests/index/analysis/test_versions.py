@@ -46,7 +46,7 @@ def test_an_index_rebuilt_from_its_own_documents_keeps_its_analysis(tmp_path, ve
     before = index.corpus()
     after = index.index(collect(index.get_corpus_iter()), overwrite=True).corpus()
     assert (after.analyser, after.fields, after.terms) == (before.analyser, before.fields, before.terms)
-    assert index.index(index.get_corpus_iter(), language='de', overwrite=True).corpus().analyser.version == 2
+    assert index.index(index.get_corpus_iter(), language='de', overwrite=True).corpus().analyser.version == 3
 
 
 def test_a_copy_keeps_fields_with_unusual_names(tmp_path):
