@@ -1,4 +1,4 @@
-"""The ``pyterrier-kernels`` command."""
+"""The ``pyterrier-kernels`` command. Each subcommand is a module with a ``run``, imported only when it is used."""
 
 import gc
 import importlib

@@ -1,4 +1,4 @@
-"""The command's arguments."""
+"""The command's arguments, and the checks on them that several subcommands share."""
 
 import argparse
 import os
@@ -13,46 +13,19 @@ DEFAULT_DATASET = 'kernels:wordnet-topics'
 _DATASET_HELP = "irds:ID, kernels:NAME, or a folder with documents, topics and judgments (BEIR's layout will do)"
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(',') if name.strip()]
-
-
-def _add_document_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        '--docs', metavar='FILE', help='documents: JSON Lines, TSV, CSV, TREC markup, or a folder of them'
-    )
-    command.add_argument(
-        '--id-field', metavar='NAME', help='the field that identifies a document; by default docno, id or the like'
-    )
-    command.add_argument('--fields', type=_names, metavar='A,B', help='the document fields to index')
-    command.add_argument('--language', metavar='CODE', help='of the text, such as de or zh; by default English')
-    command.add_argument('--encoding', help='of files that do not say; by default it is detected')
-    command.add_argument(
-        '--on-flaw',
-        choices=['error', 'warn'],
-        help='at a repeated id, an oversized document or a bad byte; by default, error for your own files',
-    )
-
-
-def _add_topic_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument('--topics', metavar='FILE', help='topics: TSV, CSV, JSON Lines or TREC')
-    command.add_argument('--topic-field', metavar='NAME', help='the topic field to use as the query')
-
-
-def _add_model_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument('--model', metavar='NAME', help='a cross-encoder or bi-encoder to ask (the neural extra)')
-    command.add_argument(
-        '--budget', type=int, metavar='N', help='documents that it scores for each query (default: 20)'
-    )
-
-
 def parser() -> argparse.ArgumentParser:
-    """The parser. ``command`` is the name of the module that runs what was asked."""
+    """The parser. ``command`` is the name of the module that runs the subcommand."""
     arguments = argparse.ArgumentParser(prog='pyterrier-kernels', description=ptk.__doc__)
     arguments.add_argument('--version', action='version', version=f'%(prog)s {ptk.__version__}')
     commands = arguments.add_subparsers(required=True, dest='command', metavar='COMMAND')
+    _add_index_arguments(commands.add_parser('index', help='build a KernelIndex'))
+    _add_search_arguments(commands.add_parser('search', help='show the top documents for a query, or write a run'))
+    _add_compare_arguments(commands.add_parser('compare', help='compare our methods with BM25, RM3 and Bo1'))
+    _add_expand_arguments(commands.add_parser('expand', help='show how ResistanceExpansion expands a query'))
+    return arguments
 
-    index = commands.add_parser('index', help='build a KernelIndex')
+
+def _add_index_arguments(index: argparse.ArgumentParser) -> None:
     index.add_argument('dataset', nargs='?', metavar='DATASET', help=f'{_DATASET_HELP}, or a file of documents')
     index.add_argument('path', metavar='PATH', help='the folder to build it in')
     _add_document_options(index)
@@ -62,7 +35,8 @@ def parser() -> argparse.ArgumentParser:
     index.add_argument('--sample', type=int, metavar='N', help='keep only N documents, for use beside another engine')
     index.add_argument('--overwrite', action='store_true', help='replace an index that is there')
 
-    search = commands.add_parser('search', help='show the best documents for a query, or write a run for many')
+
+def _add_search_arguments(search: argparse.ArgumentParser) -> None:
     search.add_argument(
         'path',
         nargs='?',
@@ -81,7 +55,8 @@ def parser() -> argparse.ArgumentParser:
     _add_model_options(search)
     _add_document_options(search)
 
-    compare = commands.add_parser('compare', help='compare our methods with BM25, RM3 and Bo1 on a test collection')
+
+def _add_compare_arguments(compare: argparse.ArgumentParser) -> None:
     compare.add_argument('dataset', nargs='?', metavar='DATASET', help=f'{_DATASET_HELP}; default: {DEFAULT_DATASET}')
     _add_document_options(compare)
     _add_topic_options(compare)
@@ -95,11 +70,44 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument('--json', type=Path, metavar='FILE', help='also write the table as JSON')
     compare.add_argument('--report', type=Path, metavar='FILE.html', help='also write a page with plots and examples')
 
-    expand = commands.add_parser('expand', help='show how ResistanceExpansion expands a query')
+
+def _add_expand_arguments(expand: argparse.ArgumentParser) -> None:
     expand.add_argument('path', metavar='PATH', help='a KernelIndex, or a Terrier or PISA index')
     expand.add_argument('query', metavar='QUERY')
     expand.add_argument('--terms', type=int, default=20, metavar='N', help='terms to add (default: 20)')
-    return arguments
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(',') if name.strip()]
+
+
+def _add_document_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument('--docs', metavar='FILE', help='documents: JSON, TSV, CSV, TREC markup, or a folder of them')
+    command.add_argument(
+        '--id-field', metavar='NAME', help='the field that identifies a document; by default docno, id or the like'
+    )
+    command.add_argument(
+        '--fields', type=_names, metavar='A,B', help='the fields to index; a nested one as in _source.text'
+    )
+    command.add_argument('--language', metavar='CODE', help='of the text, such as de or zh; by default English')
+    command.add_argument('--encoding', help='of files that do not say; by default it is detected')
+    command.add_argument(
+        '--on-flaw',
+        choices=['error', 'warn'],
+        help='at a repeated id, an oversized document or a bad byte; by default, error for your own files',
+    )
+
+
+def _add_topic_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument('--topics', metavar='FILE', help='topics: TSV, CSV, JSON or TREC')
+    command.add_argument('--topic-field', metavar='NAME', help='the topic field to use as the query')
+
+
+def _add_model_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument('--model', metavar='NAME', help='a cross-encoder or bi-encoder to ask (the neural extra)')
+    command.add_argument(
+        '--budget', type=int, metavar='N', help='documents that it scores for each query (default: 20)'
+    )
 
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
@@ -120,10 +128,11 @@ def model_options(options: argparse.Namespace) -> dict[str, Any]:
     return {'scorer': check_scorer(options.model, budget), 'budget': budget}
 
 
-def check_destination(path: Path, named: list[Any]) -> None:
-    """Find a bad path now, not after the work. ``named`` holds every file on the command line, this one included."""
+def check_destination(path: Path, all_paths: list[Any]) -> None:
+    """Find a bad path now, not after the work. ``all_paths`` are those on the command line, with this one."""
     if path.is_dir() or not path.absolute().parent.is_dir():
         raise InputError(f'Cannot write {path}: it is a folder, or its folder does not exist. Choose another path.')
     check_compression(path)
-    if [Path(other).resolve() for other in named if other].count(path.resolve()) > 1:
+    resolved_paths = [Path(other).resolve() for other in all_paths if other]
+    if resolved_paths.count(path.resolve()) > 1:
         raise InputError(f'{path} is named twice, and writing it would lose the other file. Choose another path.')

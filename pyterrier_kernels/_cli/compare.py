@@ -1,4 +1,4 @@
-"""``pyterrier-kernels compare``."""
+"""``pyterrier-kernels compare``: evaluate the methods and the baselines on a test collection."""
 
 import argparse
 import json
@@ -20,8 +20,11 @@ def run(options: argparse.Namespace) -> None:
     if options.report:
         pyplot().switch_backend('Agg')
     model = model_options(options)
+    dataset = options.dataset or None
+    if dataset is None and not any(files.values()):
+        dataset = DEFAULT_DATASET
     collection = load_collection(
-        options.dataset or (None if any(files.values()) else DEFAULT_DATASET),
+        dataset,
         topic_field=options.topic_field,
         min_relevance=options.min_relevance,
         **reading_options(options),
@@ -29,7 +32,9 @@ def run(options: argparse.Namespace) -> None:
     )
     print(f'Preparing {collection.name}; its indexes are built once and cached', file=sys.stderr, flush=True)
     testbed = Testbed(collection, engine=options.engine, language=options.language)
-    systems = standard_systems(testbed, papers=options.papers) | (model_systems(testbed, **model) if model else {})
+    systems = standard_systems(testbed, papers=options.papers)
+    if model:
+        systems |= model_systems(testbed, **model)
     comparison = compare(testbed, systems, verbose=True)
     print(comparison, flush=True)
     if options.json:

@@ -1,4 +1,4 @@
-"""``pyterrier-kernels index``."""
+"""``pyterrier-kernels index``: build a ``KernelIndex`` in a folder that the user chooses."""
 
 import argparse
 
@@ -37,6 +37,5 @@ def _analyser(options: argparse.Namespace, language: str | None) -> Analyser | N
     stopwords = None if options.stopwords == 'none' else options.stopwords
     if stopwords not in (None, 'auto', 'english'):
         stopwords = Analyser(stopwords=None).words(read_text(stopwords, encoding=options.encoding))
-    return Analyser(
-        language=language, stemmer=None if options.stemmer == 'none' else options.stemmer, stopwords=stopwords
-    )
+    stemmer = None if options.stemmer == 'none' else options.stemmer
+    return Analyser(language=language, stemmer=stemmer, stopwords=stopwords)

@@ -1,92 +1,109 @@
-"""``pyterrier-kernels search``."""
+"""``pyterrier-kernels search``: show the top documents for a query, or write a run for many."""
 
 import argparse
 import io
 import sys
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import pyterrier as pt
 
 from pyterrier_kernels._cli.arguments import check_destination, model_options, reading_options
 from pyterrier_kernels._utils.checks import check_count
 from pyterrier_kernels._utils.shards import progress
 from pyterrier_kernels._utils.storage import save_text
+from pyterrier_kernels._utils.textfiles import without_surrogates
 from pyterrier_kernels.datasets import load_collection, read_topics
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.evaluation._cached import cached_index
 from pyterrier_kernels.index import Analyser, KernelIndex
 from pyterrier_kernels.index._imports import recognise
-from pyterrier_kernels.index._layout import METADATA, without_surrogates
+from pyterrier_kernels.index._layout import METADATA
 from pyterrier_kernels.lap import LaP
 from pyterrier_kernels.pipelines._budgeted import showing_progress
 from pyterrier_kernels.pipelines._recommended import recommended
 
-_SHOWN, _RUN_DEPTH = 10, 1000
-_BATCH = 200
-_WIDTH, _PASSAGE_CHARACTERS = 100, 400
+_SHOWN_RESULTS = 10
+_RUN_DEPTH = 1000
+_TOPICS_PER_BATCH = 200
+_LINE_WIDTH = 100
+_PASSAGE_CHARACTERS = 400
 
 
 def run(options: argparse.Namespace) -> None:
-    """Print the best documents with their passages, or write a TREC run."""
+    """Print the top documents with their passages, or write a TREC run."""
     if options.docs and options.query is None:  # --docs stands for PATH, so the one argument is the query
-        options.path, options.query = None, options.path
+        options.query = options.path
+        options.path = None
+    is_run = bool(options.topics or options.run)
+    if options.results is None:
+        options.results = _RUN_DEPTH if is_run else _SHOWN_RESULTS
+    _check(options)
+    topics = _topics(options)
+    model = model_options(options)
+    index = _index(options)
+    system = _system(index, model, options)
+
+    starts = progress(range(0, len(topics), _TOPICS_PER_BATCH), 'Searching')
+    results = pd.concat(system(topics[start : start + _TOPICS_PER_BATCH]) for start in starts)
+    unmatched = len(topics) - results['qid'].nunique()
+    if unmatched:
+        subject = 'the query' if options.query is not None else f'{unmatched:,} of the {len(topics):,} topics'
+        print(f'No document matches {subject}.', file=sys.stderr)
+    if is_run:
+        _write_run(results, options)
+    else:
+        _show(index, results)
+
+
+def _check(options: argparse.Namespace) -> None:
     if (options.path is None) == (options.docs is None):
         raise InputError('search needs one index or one source of documents. Give PATH, or --docs FILE.')
     if (options.query is None) == (options.topics is None):
         raise InputError('search needs one query or one file of topics. Give PATH "query", or PATH --topics FILE.')
-    as_run = bool(options.topics or options.run)
-    count = (_RUN_DEPTH if as_run else _SHOWN) if options.results is None else options.results
-    check_count('--results', count)
-    if options.run:
-        check_destination(options.run, [options.path, options.docs, options.topics, options.run])
-    if options.topics:
-        topics = read_topics(options.topics, field=options.topic_field, encoding=options.encoding)
-    else:
-        topics = pd.DataFrame({'qid': ['1'], 'query': [without_surrogates(options.query)]})
-
     if options.bm25 and options.model:
         raise InputError('--bm25 ranks with no model. Leave out --bm25 or --model.')
-    model, index = model_options(options), _index(options)
-    bm25 = index.bm25(num_results=max(count, _RUN_DEPTH))
-    if options.bm25:
-        system = bm25 % count
-    else:
-        ranker = recommended(index, bm25, vectors='wordllama' if options.vectors else 'corpus', **model)
-        system = showing_progress(ranker.as_pipeline()) % count
-    starts = progress(range(0, len(topics), _BATCH), 'Searching')
-    results = pd.concat(system(topics[start : start + _BATCH]) for start in starts)
-    if missed := len(topics) - results['qid'].nunique():
-        which = 'the query' if options.query is not None else f'{missed:,} of the {len(topics):,} topics'
-        print(f'No document matches {which}.', file=sys.stderr)
-    if not as_run:
-        _show(index, results)
-    elif options.run:
-        save_text(options.run, _as_trec(results, options.bm25))
-        print(f'Wrote {len(results):,} results to {options.run}', file=sys.stderr)
-    else:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # a run is data, whatever the code page of a pipe
-            sys.stdout.reconfigure(encoding='utf-8', errors='backslashreplace', newline='\n')
-        sys.stdout.write(_as_trec(results, options.bm25))
+    check_count('--results', options.results)
+    if options.run:
+        check_destination(options.run, [options.path, options.docs, options.topics, options.run])
+
+
+def _topics(options: argparse.Namespace) -> pd.DataFrame:
+    if options.topics:
+        return read_topics(options.topics, field=options.topic_field, encoding=options.encoding)
+    return pd.DataFrame({'qid': ['1'], 'query': [without_surrogates(options.query)]})
 
 
 def _index(options: argparse.Namespace) -> KernelIndex:
+    """The index that is named, or the cached one of the documents that are."""
     path = Path(options.path or options.docs).expanduser()
-    if options.docs or not ((path / METADATA).exists() or (path / '.lock').exists() or recognise(path)):
+    if options.docs or not _is_index(path):
         collection = load_collection(options.path, docs=options.docs, **reading_options(options))
         return cached_index(collection, options.language)
     index = KernelIndex.coerce(path)
-    built_for = index.corpus().analyser.language or 'en'
-    if (
-        options.fields
-        or options.id_field
-        or (options.language and Analyser(language=options.language).language != built_for)
-    ):
+    language = index.corpus().analyser.language or 'en'
+    is_other_language = options.language and Analyser(language=options.language).language != language
+    if options.fields or options.id_field or is_other_language:
         raise InputError(
-            f'{path} is an index, whose ids, fields and language ({built_for}) were fixed when it was built. '
+            f'{path} is an index, whose ids, fields and language ({language}) were fixed when it was built. '
             'Leave those options out, or index the documents again with them.'
         )
     return index
+
+
+def _is_index(path: Path) -> bool:
+    """A folder with only a lock is an index whose first build did not finish."""
+    return (path / METADATA).exists() or (path / '.lock').exists() or recognise(path) is not None
+
+
+def _system(index: KernelIndex, model: dict[str, Any], options: argparse.Namespace) -> pt.Transformer:
+    bm25 = index.bm25(num_results=max(options.results, _RUN_DEPTH))
+    if options.bm25:
+        return bm25 % options.results
+    ranker = recommended(index, bm25, vectors='wordllama' if options.vectors else 'corpus', **model)
+    return showing_progress(ranker.as_pipeline()) % options.results
 
 
 def _printable(text: str) -> str:
@@ -100,14 +117,27 @@ def _show(index: KernelIndex, results: pd.DataFrame) -> None:
         passages = LaP(index, depth=None).explain(results).set_index('docno')['passage'].to_dict()
     for number, (docno, score) in enumerate(zip(results['docno'], results['score'], strict=True), 1):
         print(f'{number:>2}. {_printable(docno)}  ({score:.3f})')
-        if passage := _printable(passages.get(docno, '')[:_PASSAGE_CHARACTERS]):
-            print(textwrap.fill(passage, _WIDTH, initial_indent=' ' * 4, subsequent_indent=' ' * 4))
+        passage = _printable(passages.get(docno, '')[:_PASSAGE_CHARACTERS])
+        if passage:
+            print(textwrap.fill(passage, _LINE_WIDTH, initial_indent=' ' * 4, subsequent_indent=' ' * 4))
 
 
-def _as_trec(results: pd.DataFrame, plain: bool) -> str:
+def _write_run(results: pd.DataFrame, options: argparse.Namespace) -> None:
+    text = _as_trec(results, tag='bm25' if options.bm25 else 'pyterrier-kernels')
+    if options.run:
+        save_text(options.run, text)
+        print(f'Wrote {len(results):,} results to {options.run}', file=sys.stderr)
+        return
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a run is data, whatever the code page of a pipe
+        sys.stdout.reconfigure(encoding='utf-8', errors='backslashreplace', newline='\n')
+    sys.stdout.write(text)
+
+
+def _as_trec(results: pd.DataFrame, tag: str) -> str:
     for column in ('qid', 'docno'):
-        if spaced := next((name for name in results[column].unique() if name.split() != [name]), None):
-            raise InputError(f'A TREC run cannot hold the {column} {spaced!r}, which has white space. Rename it.')
-    rows = zip(*(results[column].tolist() for column in ('qid', 'docno', 'rank', 'score')), strict=True)
-    tag = 'bm25' if plain else 'pyterrier-kernels'
+        for name in results[column].unique():
+            if name.split() != [name]:
+                raise InputError(f'A TREC run cannot hold the {column} {name!r}, which has white space. Rename it.')
+    columns = [results[column].tolist() for column in ('qid', 'docno', 'rank', 'score')]
+    rows = zip(*columns, strict=True)
     return ''.join(f'{qid} Q0 {docno} {rank + 1} {score!r} {tag}\n' for qid, docno, rank, score in rows)

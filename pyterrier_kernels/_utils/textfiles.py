@@ -1,4 +1,4 @@
-"""Reading users' text files as a stream, however they were compressed, encoded and ended.
+"""Users' text files, however they are compressed, encoded and ended. They are read as a stream.
 
 Compression (gzip, bzip2, xz, Unix compress) is recognised by the first bytes. The encoding is settled in this order:
 
@@ -28,15 +28,15 @@ from pathlib import Path
 from typing import IO, Any
 
 from pyterrier_kernels._utils.checks import MAX_DOCUMENT_CHARACTERS
+from pyterrier_kernels._utils.flaws import STRICT, Flaws
 from pyterrier_kernels.errors import InputError, KernelsError, KernelsWarning, MissingFileError
-
-__all__ = ['BYTES_REPLACED', 'PathLike', 'open_bytes', 'read_lines', 'read_text']
 
 PathLike = str | os.PathLike[str]
 
 # A line may hold a whole document in which every character is escaped, as in JSON's \u00e9.
 _MAX_LINE_CHARACTERS = 6 * MAX_DOCUMENT_CHARACTERS
 _HEAD_BYTES = 4096
+#: What is done about a line with bytes that cannot be decoded.
 BYTES_REPLACED = 'lines with bad bytes replaced'
 
 # surrogateescape cannot mark the bytes under 128 that a bad unit of UTF-16 may hold.
@@ -73,7 +73,7 @@ _NOT_TEXT = {
     rb'(?s).{257}ustar[\x00 ][\x000 ][\x000]': 'a tar archive. Unpack it',
 }
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: 'utf-32-le',
     codecs.BOM_UTF32_BE: 'utf-32-be',
     codecs.BOM_UTF16_LE: 'utf-16-le',
@@ -111,7 +111,8 @@ def check_compression(path: Path) -> None:
 def encode_for(path: Path, text: str) -> bytes:
     """The bytes of a file that holds ``text`` as UTF-8, compressed if its name says so."""
     check_compression(path)
-    return _COMPRESSORS.get(path.suffix.lower(), bytes)(text.encode('utf-8', 'backslashreplace'))
+    compress = _COMPRESSORS.get(path.suffix.lower(), bytes)
+    return compress(text.encode('utf-8', 'backslashreplace'))
 
 
 @contextmanager
@@ -134,23 +135,21 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
         raise InputError(f'{path} is damaged or cut short ({error}). Copy or download it again.') from error
 
 
-def read_lines(
-    path: PathLike, *, encoding: str | None = None, flaws: Callable[[str, str], None] | None = None
-) -> Iterator[str]:
+def read_lines(path: PathLike, *, encoding: str | None = None, flaws: Flaws = STRICT) -> Iterator[str]:
     """Yield every line of a file, blank ones too, without its LF, CRLF or CR.
 
     Args:
         path: A text file, compressed or not.
         encoding: The encoding of a file that has no byte-order mark. By default it is detected.
-        flaws: Called, in place of raising, with what is wrong with a line and what will be done about it. If it
-            returns, bad bytes become U+FFFD and an over-long line becomes a blank one.
+        flaws: If these may be gone past, bad bytes become U+FFFD and an over-long line becomes a blank one.
     """
     with open_bytes(path) as stream:
-        known = _known_encoding(stream.peek(_HEAD_BYTES)[:_HEAD_BYTES], encoding, path)
-        wide = codecs.lookup(known or 'utf-8').name.startswith(('utf-16', 'utf-32'))
-        text = io.TextIOWrapper(stream, known or 'utf-8', _MARK_UNDECODED if wide else 'surrogateescape')
+        head = stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+        known = _known_encoding(head, encoding, path)
+        is_wide = codecs.lookup(known or 'utf-8').name.startswith(('utf-16', 'utf-32'))
+        text = io.TextIOWrapper(stream, known or 'utf-8', _MARK_UNDECODED if is_wide else 'surrogateescape')
         try:
-            yield from _mended(_bounded(text, path, flaws or _refuse), known, path, flaws or _refuse)
+            yield from _mended(_bounded(text, path, flaws), known, path, flaws)
         except UnicodeError as error:
             raise InputError(f'{path} is not valid {known} ({error}). Set the encoding, or save it as UTF-8.') from None
 
@@ -169,15 +168,18 @@ def _known_encoding(head: bytes, requested: str | None, path: PathLike) -> str |
             ''.encode(requested)
         except LookupError:
             raise InputError(f'Unknown encoding {requested!r}. Use a name such as utf-8 or cp1251.') from None
-    marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
-    return marked or requested or _wide_encoding(head, path) or _declared_encoding(head)
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    return requested or _wide_encoding(head, path) or _declared_encoding(head)
 
 
 def _declared_encoding(head: bytes) -> str | None:
     """The encoding in an XML declaration. One that says UTF is no news, and is often left over from a conversion."""
-    if match := re.match(rb'\s*<\?xml[^>]*encoding\s*=\s*["\'](?!(?i:utf))([\w.-]+)', head):
+    declaration = re.match(rb'\s*<\?xml[^>]*encoding\s*=\s*["\'](?!(?i:utf))([\w.-]+)', head)
+    if declaration:
         with suppress(LookupError):
-            return codecs.lookup(match[1].decode()).name
+            return codecs.lookup(declaration[1].decode()).name
     return None
 
 
@@ -190,17 +192,14 @@ def _wide_encoding(head: bytes, path: PathLike) -> str | None:
         return 'utf-32-le'
     if zeros[0] == len(head) // 4 and zeros[1] > zeros[0] / 2 > zeros[3]:
         return 'utf-32-be'
-    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    even = zeros[0] + zeros[2]
+    odd = zeros[1] + zeros[3]
     if min(even, odd) * 4 < max(even, odd):
         return 'utf-16-le' if odd > even else 'utf-16-be'
     raise InputError(f'{path} holds binary data, not text. Check that it is the right file.')
 
 
-def _refuse(message: str, _outcome: str) -> None:
-    raise InputError(message)
-
-
-def _bounded(text: IO[str], path: PathLike, flaws: Callable[[str, str], None]) -> Iterator[str]:
+def _bounded(text: IO[str], path: PathLike, flaws: Flaws) -> Iterator[str]:
     """The lines without their ends. An over-long one is never held whole."""
     for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE_CHARACTERS + 1), ''), 1):
         if len(line) > _MAX_LINE_CHARACTERS:
@@ -212,9 +211,7 @@ def _bounded(text: IO[str], path: PathLike, flaws: Callable[[str, str], None]) -
         yield line[:-1] if line.endswith('\n') else line.rstrip('\x1a')
 
 
-def _mended(
-    lines: Iterator[str], known: str | None, path: PathLike, flaws: Callable[[str, str], None]
-) -> Iterator[str]:
+def _mended(lines: Iterator[str], known: str | None, path: PathLike, flaws: Flaws) -> Iterator[str]:
     """The lines, with the bytes that did not decode read as Western text or replaced."""
     warned = False
     for number, line in enumerate(lines, 1):
@@ -222,11 +219,13 @@ def _mended(
             yield line
             continue
         if _UNDECODED.search(line):
-            if known is None and (western := _as_western(line)):
+            western = _as_western(line) if known is None else None
+            if western:
                 if not warned:
                     message = f'{path} is not UTF-8, so it is read as Windows-1252. If wrong, set the encoding.'
                     warnings.warn(message, EncodingGuessWarning, stacklevel=3)
-                line, warned = western, True
+                    warned = True
+                line = western
             else:
                 expected = known or 'UTF-8, nor Western text in Windows-1252'
                 remedy = 'Set the encoding (such as cp1251), or save the file as UTF-8.'

@@ -1,7 +1,4 @@
-"""The names of collections.
-
-Adding this package's collections to ir_datasets, which has no entry points.
-"""
+"""The collections that have names, for this package and for ir_datasets."""
 
 import sys
 from importlib.abc import Loader
@@ -15,8 +12,8 @@ from pyterrier_kernels.datasets._source import Source
 from pyterrier_kernels.datasets._wordnet_topics import WordNetTopics
 from pyterrier_kernels.errors import InputError
 
-#: The collections that this package reads itself, and adds to ir_datasets under ``kernels/``.
-OWN: dict[str, type[Source]] = {
+# The collections that this package reads itself, and adds to ir_datasets under ``kernels/``.
+_OWN: dict[str, type[Source]] = {
     'wordnet-topics': WordNetTopics,
     'ohsumed': Ohsumed,
     'ohsumed-trec9': OhsumedTrec9,
@@ -25,6 +22,7 @@ OWN: dict[str, type[Source]] = {
     'wsj90': Wsj90,
     'wt10g': Wt10g,
 }
+# Other names for datasets of ir_datasets. Several are joined.
 _BORROWED = {
     'trec7': ('disks45/nocr/trec7',),
     'trec8': ('disks45/nocr/trec8',),
@@ -36,20 +34,20 @@ _BORROWED = {
 
 def collection_names() -> list[str]:
     """Every name that starts with ``kernels:``."""
-    return [f'kernels:{name}' for name in sorted([*OWN, *_BORROWED])]
+    return [f'kernels:{name}' for name in sorted([*_OWN, *_BORROWED])]
 
 
 def find_source(name: str) -> Source | None:
     """The source with an ``irds:`` or ``kernels:`` name. Any other name is a path, and has none."""
-    provider, colon, rest = name.replace('irds:kernels/', 'kernels:', 1).partition(':')
+    provider, colon, dataset = name.replace('irds:kernels/', 'kernels:', 1).partition(':')
     if not colon or provider not in ('irds', 'kernels'):
         return None
     if provider == 'irds':
-        return IrDataset(name, rest)
-    if rest in OWN:
-        return OWN[rest](f'kernels:{rest}')
-    if rest in _BORROWED:
-        return IrDataset(name, *_BORROWED[rest])
+        return IrDataset(name, dataset)
+    if dataset in _OWN:
+        return _OWN[dataset](f'kernels:{dataset}')
+    if dataset in _BORROWED:
+        return IrDataset(name, *_BORROWED[dataset])
     raise InputError(f'Unknown collection {name!r}. Choose from: {", ".join(collection_names())}.')
 
 
@@ -68,23 +66,25 @@ def register() -> None:
 def _add_collections(ir_datasets: ModuleType) -> None:
     from pyterrier_kernels.datasets._irds_exporting import Handlers
 
-    taken = set(ir_datasets.registry)
-    for name, source in OWN.items():
-        if f'kernels/{name}' not in taken:
-            ir_datasets.registry.register(f'kernels/{name}', ir_datasets.Dataset(Handlers(source(f'kernels:{name}'))))
+    registered = set(ir_datasets.registry)
+    for name, source_class in _OWN.items():
+        if f'kernels/{name}' not in registered:
+            handlers = Handlers(source_class(f'kernels:{name}'))
+            ir_datasets.registry.register(f'kernels/{name}', ir_datasets.Dataset(handlers))
 
 
 class _AfterImport:
-    """A finder that leaves the finding of ir_datasets to those after it, and has our loader follow theirs."""
+    """ir_datasets has no entry points. This leaves the finding of it to later finders, and has our loader follow."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name != 'ir_datasets':
             return None
-        later = sys.meta_path[sys.meta_path.index(self) + 1 :]
-        spec = next(filter(None, (finder.find_spec(name, path, target) for finder in later)), None)
-        if spec is not None:
-            spec.loader = _RegisteringLoader(spec)
-        return spec
+        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
+            spec = finder.find_spec(name, path, target)
+            if spec is not None:
+                spec.loader = _RegisteringLoader(spec)
+                return spec
+        return None
 
 
 class _RegisteringLoader(Loader):
@@ -95,6 +95,7 @@ class _RegisteringLoader(Loader):
         self._loader: Any = spec.loader
 
     def exec_module(self, module: ModuleType) -> None:
-        module.__loader__ = self._spec.loader = self._loader
+        module.__loader__ = self._loader
+        self._spec.loader = self._loader
         self._loader.exec_module(module)
         _add_collections(module)

@@ -1,11 +1,4 @@
-"""How a collection's makers turn its labels into scores.
-
-Matching the ids of topics to those of their judgments, which the same makers often spell otherwise.
-
-Whether a folder in BEIR's layout has queries that are themselves documents, as ArguAna has.
-
-A test collection, whatever it is read from.
-"""
+"""A test collection, whatever it is read from, with its makers' rules for scoring a run against it."""
 
 from __future__ import annotations
 
@@ -13,11 +6,10 @@ import hashlib
 import json
 import numbers
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pyterrier_kernels._utils.flaws import OnFlaw
@@ -27,17 +19,10 @@ from pyterrier_kernels.errors import InputError, KernelsWarning, MissingFileErro
 if TYPE_CHECKING:
     import pandas as pd
 
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-
-    import pandas as pd
-
-_SAMPLE = 20
-
-if TYPE_CHECKING:
-    import pandas as pd
-
     FrameReader = Callable[[], pd.DataFrame]
+
+# Whether the queries are documents too is judged from this many that share an id.
+_SAMPLED_NAMESAKES = 20
 
 
 @dataclass(frozen=True)
@@ -57,9 +42,9 @@ class Scoring:
     excluded_label: int | None = None
 
     def __post_init__(self) -> None:
-        least = self.min_relevance
-        if isinstance(least, bool) or not isinstance(least, numbers.Integral) or least < 1:
-            raise InputError(f'min_relevance is {least!r}. Give the lowest relevant label, a whole number from 1.')
+        lowest = self.min_relevance
+        if isinstance(lowest, bool) or not isinstance(lowest, numbers.Integral) or lowest < 1:
+            raise InputError(f'min_relevance is {lowest!r}. Give the lowest relevant label, a whole number from 1.')
 
     def thresholded(self, qrels: pd.DataFrame, name: str) -> pd.DataFrame:
         """The judgments with 0 for each label that is not relevant."""
@@ -74,72 +59,6 @@ class Scoring:
     def graded(self, qrels: pd.DataFrame) -> pd.DataFrame:
         """The judgments with each label's gain."""
         return qrels.assign(label=qrels['label'].replace(dict(self.gains)).clip(lower=0))
-
-
-def judged_ids(asked: list[str], judged: list[str], name: str) -> list[str]:
-    """The topics' ids as the judgments spell them, so that a run can be scored against the makers' own file."""
-    if _judged_by_position(asked, judged):
-        if all(len(qid) == len(asked[0]) > 1 for qid in asked):
-            warnings.warn(
-                f"The topics of {name} are numbered by position, as Cranfield's judgments are.",
-                KernelsWarning,
-                stacklevel=2,
-            )
-            return [str(position) for position in range(1, len(asked) + 1)]
-        warnings.warn(
-            f'The judgments of {name} seem to number the topics by position. Check the ids.',
-            KernelsWarning,
-            stacklevel=2,
-        )
-    unasked, unjudged = _by_number(set(judged) - set(asked)), _by_number(set(asked) - set(judged))
-    spellings = {}
-    for number in sorted(unasked.keys() & unjudged.keys()):
-        if len(unasked[number]) > 1 or len(unjudged[number]) > 1:
-            ids = ', '.join([*unjudged[number], *unasked[number]])
-            raise InputError(f'The topic ids {ids} of {name} differ only by zeros. Spell them alike in both files.')
-        spellings[unjudged[number][0]] = unasked[number][0]
-    matched = [spellings.get(qid, qid) for qid in asked]
-    if set(matched).isdisjoint(judged):
-        raise InputError(
-            f'The topics and judgments of {name} share no id: the topics start {asked[:3]} and the judgments '
-            f'{judged[:3]}. Use files that belong together, with ids spelt alike.'
-        )
-    return matched
-
-
-def _by_number(ids: set[str]) -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {}
-    for qid in sorted(ids):
-        groups.setdefault(qid.lstrip('0'), []).append(qid)
-    return groups
-
-
-def _judged_by_position(asked: list[str], judged: list[str]) -> bool:
-    """Cranfield's 225 topics run from 001 to 365 with gaps, and its judgments from 1 to 225 with none."""
-    if not all(qid.isdecimal() for qid in asked) or set(judged) != {str(n) for n in range(1, len(asked) + 1)}:
-        return False
-    numbers = [int(qid) for qid in asked]
-    return numbers[0] == 1 and numbers[-1] > len(numbers) and numbers == sorted(numbers)
-
-
-def is_beir_corpus(path: Path) -> bool:
-    """Whether this is a ``corpus.*`` beside a folder of splits."""
-    return path.name.lower().startswith('corpus.') and (path.parent / 'qrels').is_dir()
-
-
-def queries_are_documents(documents: Iterable[dict[str, str]], topics: pd.DataFrame, qrels: pd.DataFrame) -> bool:
-    """Whether a document with a query's id is that query. Numbers may coincide, so their texts must agree too."""
-    if ((qrels['qid'] == qrels['docno']) & (qrels['label'] > 0)).any():
-        return False
-    queries = dict(zip(topics['qid'], topics['query'], strict=True))
-    namesakes = islice((document for document in documents if document['docno'] in queries), _SAMPLE)
-    same = [_is_query(document, queries[document['docno']]) for document in namesakes]
-    return 2 * sum(same) > len(same)
-
-
-def _is_query(document: dict[str, str], query: str) -> bool:
-    docno, *texts = document.values()
-    return not docno.isdigit() or query.split() in [text.split() for text in (*texts, ' '.join(texts))]
 
 
 @dataclass(frozen=True)
@@ -221,7 +140,7 @@ class Collection:
         For a folder in BEIR's layout, finding out may take a pass over the documents.
         """
         if self._beir_layout and self._read_topics and self._read_qrels:
-            return queries_are_documents(self.documents(), self.topics, self._judgments())
+            return _queries_are_documents(self.documents(), self.topics, self._judgments())
         return self._scoring.excludes_query_document
 
     def without_excluded(self, results: pd.DataFrame) -> pd.DataFrame:
@@ -244,8 +163,9 @@ class Collection:
         readers = {'topics': self._read_topics, 'qrels': self._read_qrels}
         frames = {part: read() for part, read in readers.items() if read is not None}
         if len(frames) == 2:
-            asked, judged = frames['topics']['qid'].tolist(), frames['qrels']['qid'].unique().tolist()
-            frames['topics'] = frames['topics'].assign(qid=judged_ids(asked, judged, self.name))
+            topic_ids = frames['topics']['qid'].tolist()
+            judged_ids = frames['qrels']['qid'].unique().tolist()
+            frames['topics'] = frames['topics'].assign(qid=_spelt_as_judged(topic_ids, judged_ids, self.name))
         return frames
 
     def _judgments(self) -> pd.DataFrame:
@@ -255,3 +175,68 @@ class Collection:
 
     def __repr__(self) -> str:
         return f'<Collection {self.name!r} fields={self.fields!r}>'
+
+
+def _spelt_as_judged(topic_ids: list[str], judged_ids: list[str], name: str) -> list[str]:
+    """The topics' ids as the judgments spell them, so that a run can be scored against the makers' own file."""
+    if _are_judged_by_position(topic_ids, judged_ids):
+        are_padded = all(len(qid) == len(topic_ids[0]) > 1 for qid in topic_ids)
+        if are_padded:
+            message = f"The topics of {name} are numbered by position, as Cranfield's judgments are."
+            warnings.warn(message, KernelsWarning, stacklevel=2)
+            return [str(position) for position in range(1, len(topic_ids) + 1)]
+        message = f'The judgments of {name} seem to number the topics by position. Check the ids.'
+        warnings.warn(message, KernelsWarning, stacklevel=2)
+
+    only_in_topics = _by_number(set(topic_ids) - set(judged_ids))
+    only_in_judgments = _by_number(set(judged_ids) - set(topic_ids))
+    spellings = {}
+    for number in sorted(only_in_topics.keys() & only_in_judgments.keys()):
+        ids = [*only_in_topics[number], *only_in_judgments[number]]
+        if len(ids) > 2:
+            raise InputError(
+                f'The topic ids {", ".join(ids)} of {name} differ only by zeros. Spell them alike in both files.'
+            )
+        spellings[ids[0]] = ids[1]
+    respelt_ids = [spellings.get(qid, qid) for qid in topic_ids]
+    if set(respelt_ids).isdisjoint(judged_ids):
+        raise InputError(
+            f'The topics and judgments of {name} share no id: the topics start {topic_ids[:3]} and the judgments '
+            f'{judged_ids[:3]}. Use files that belong together, with ids spelt alike.'
+        )
+    return respelt_ids
+
+
+def _by_number(ids: set[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for qid in sorted(ids):
+        groups.setdefault(qid.lstrip('0'), []).append(qid)
+    return groups
+
+
+def _are_judged_by_position(topic_ids: list[str], judged_ids: list[str]) -> bool:
+    """Cranfield's 225 topics run from 001 to 365 with gaps, and its judgments from 1 to 225 with none."""
+    positions = {str(position) for position in range(1, len(topic_ids) + 1)}
+    if set(judged_ids) != positions or not all(qid.isdecimal() for qid in topic_ids):
+        return False
+    numbers = [int(qid) for qid in topic_ids]
+    return numbers[0] == 1 and numbers[-1] > len(numbers) and numbers == sorted(numbers)
+
+
+def _queries_are_documents(documents: Iterable[dict[str, str]], topics: pd.DataFrame, qrels: pd.DataFrame) -> bool:
+    """Whether a document with a query's id is that query, as in ArguAna."""
+    answers_itself = (qrels['qid'] == qrels['docno']) & (qrels['label'] > 0)
+    if answers_itself.any():
+        return False
+    queries = dict(zip(topics['qid'], topics['query'], strict=True))
+    namesakes = (document for document in documents if document['docno'] in queries)
+    verdicts = [_is_query(document, queries[document['docno']]) for document in islice(namesakes, _SAMPLED_NAMESAKES)]
+    return verdicts.count(True) > verdicts.count(False)
+
+
+def _is_query(document: dict[str, str], query: str) -> bool:
+    """Ids that are numbers may coincide, so then the texts must agree too."""
+    docno, *texts = document.values()
+    if not docno.isdigit():
+        return True
+    return any(text.split() == query.split() for text in (*texts, ' '.join(texts)))

@@ -1,13 +1,4 @@
-"""A corpus whose files the user obtains and puts beside those of ir_datasets.
-
-NIST's files of topics and judgments, loose or in its archives.
-
-TREC Genomics 2003, which ir_datasets lacks.
-
-OHSUMED, in its first edition and in that of TREC-9.
-
-The TREC corpora that ir_datasets lacks: disks 1 and 2, and WT10g.
-"""
+"""The papers' corpora that ir_datasets lacks, read from files that the user obtains and puts in its folder."""
 
 import gzip
 import os
@@ -20,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from pyterrier_kernels._utils.flaws import STRICT, Flaws
 from pyterrier_kernels._utils.textfiles import open_bytes, read_lines
-from pyterrier_kernels.datasets._columns import Records
+from pyterrier_kernels.datasets._columns import Lines, Records
 from pyterrier_kernels.datasets._documents import digest_files, files_under
 from pyterrier_kernels.datasets._markup import page_text, read_trec_documents, read_trec_topics
 from pyterrier_kernels.datasets._smart import medline_records, smart_records
@@ -28,14 +19,10 @@ from pyterrier_kernels.datasets._source import PARTS, Documents, Judgments, Sour
 from pyterrier_kernels.datasets._topics import read_judgments
 from pyterrier_kernels.errors import InputError, MissingFileError
 
-_ENDING = re.compile(r'(\.txt)?(\.gz|\.bz2|\.xz|\.z)?$')
-
+_OPTIONAL_ENDING = re.compile(r'(\.txt)?(\.gz|\.bz2|\.xz|\.z)?$')
 _MEDLINE_FIELDS = {'title': 'TI', 'abstract': 'AB', 'mesh': 'MH', 'substances': 'RN'}
-
 _SMART_FIELDS = {'title': 'T', 'abstract': 'W', 'mesh': 'M', 'authors': 'A', 'source': 'S', 'publication_type': 'P'}
-
 _FROM_NIST = 'the topics and judgments come from trec.nist.gov/data/topics_eng and trec.nist.gov/data/qrels_eng.'
-
 _WEB_PAGE = re.compile(rb'<DOCNO>(.*?)</DOCNO>.*?<DOCHDR>(.*?)</DOCHDR>(.*)', re.DOTALL)
 
 
@@ -49,9 +36,9 @@ class Need(NamedTuple):
     pattern: str
 
 
-def named(name: str) -> Need:
+def _file(name: str) -> Need:
     """The need for one file, at any depth, compressed or not."""
-    return Need(name, re.escape(_ENDING.sub('', name)))
+    return Need(name, re.escape(_OPTIONAL_ENDING.sub('', name)))
 
 
 class Distribution(Source):
@@ -74,28 +61,32 @@ class Distribution(Source):
 
     def files(self, part: str) -> list[Path]:
         """The files of one part. If any is absent, the error lists all that the collection lacks."""
-        found = self.find(*self.needs[part])
-        if not all(found):
+        files_by_need = self.find(*self.needs[part])
+        if not all(files_by_need):
             raise MissingFileError(
                 f'{self.name} lacks {", ".join(self._absent())}. {self.origin} Put or link them in {self.folder}.'
             )
-        return list(dict.fromkeys(file for files in found for file in files))
+        return list(dict.fromkeys(file for files in files_by_need for file in files))
 
     def find(self, *needs: Need) -> list[list[Path]]:
         """The files that meet each need. Of a file that is there both packed and unpacked, one is taken."""
         folder = self.folder
         listing = files_under([folder]) if folder.is_dir() else []
-        paths = {_ENDING.sub('', f'/{file.relative_to(folder).as_posix().lower()}'): file for file in listing}
+        paths = {}
+        for file in listing:
+            path = '/' + file.relative_to(folder).as_posix().lower()
+            paths[_OPTIONAL_ENDING.sub('', path)] = file
         return [[file for path, file in paths.items() if re.search(f'(?i)/({need.pattern})$', path)] for need in needs]
 
     def records(self, read: Callable[[Path, Flaws], Records], flaws: Flaws) -> Iterator[dict[str, str]]:
         """What ``read`` finds in each file of documents. One with flaws and nothing else is the wrong file."""
         for file in self.files('docs'):
-            before, found = flaws.counts.total(), False
+            earlier_flaws = flaws.counts.total()
+            has_records = False
             for _, record in read(file, flaws):
-                found = True
+                has_records = True
                 yield record
-            if not found and flaws.counts.total() > before:
+            if not has_records and flaws.counts.total() > earlier_flaws:
                 raise InputError(f'{file} has no record that can be read. Copy it again from the distribution.')
 
     def identify(self) -> str:
@@ -112,32 +103,37 @@ class Distribution(Source):
 
     def _absent(self) -> list[str]:
         needs = [need for part in PARTS for need in self.needs[part]]
-        return list({need.label: None for need, files in zip(needs, self.find(*needs), strict=True) if not files})
+        labels = [need.label for need, files in zip(needs, self.find(*needs), strict=True) if not files]
+        return list(dict.fromkeys(labels))
 
 
-def nist_topics(files: Iterable[Path]) -> Topics:
+def _lines(file: Path, encoding: str | None = None, flaws: Flaws = STRICT) -> Lines:
+    return enumerate(read_lines(file, encoding=encoding, flaws=flaws), 1)
+
+
+def _nist_topics(files: Iterable[Path]) -> Topics:
     """The title, description and narrative of each topic. The 051 of the first topics is 51, as in the judgments."""
     topics = {}
     for file in files:
-        for number, topic in read_trec_topics(enumerate(read_lines(file, encoding='latin-1'), 1), file, STRICT):
+        for number, topic in read_trec_topics(_lines(file, 'latin-1'), file, STRICT):
             if not topic.get('num'):
                 raise InputError(f"{file}, line {number}: this topic has no <num>. Use NIST's file.")
             topics[topic['num'].lstrip('0')] = {field: topic.get(field, '') for field in Source.topic_fields}
     return list(topics.items())
 
 
-def nist_qrels(files: Iterable[Path]) -> Judgments:
+def _nist_qrels(files: Iterable[Path]) -> Judgments:
     """The judgments in these files, or in the parts inside them. A pair that is judged twice gets the higher label."""
     labels: dict[tuple[str, str], int] = {}
     for file in files:
-        for part in _parts(file):
+        for part in _unpacked_qrels(file):
             for judgment in read_judgments(part, None, STRICT):
                 pair = (judgment.qid, judgment.docno)
                 labels[pair] = max(judgment.label, labels.get(pair, judgment.label))
     return [(*pair, label) for pair, label in labels.items()]
 
 
-def _parts(file: Path) -> Iterator[Path]:
+def _unpacked_qrels(file: Path) -> Iterator[Path]:
     if not file.name.endswith(('.tar', '.tar.gz', '.tgz')):
         yield file
         return
@@ -145,7 +141,8 @@ def _parts(file: Path) -> Iterator[Path]:
         with tarfile.open(file) as archive, TemporaryDirectory() as folder:
             for member in archive:
                 name = Path(member.name).name
-                if name.startswith('qrels') and (content := archive.extractfile(member)):
+                content = archive.extractfile(member) if name.startswith('qrels') else None
+                if content:
                     Path(folder, name).write_bytes(content.read())
                     yield Path(folder, name)
     except (tarfile.TarError, EOFError, gzip.BadGzipFile) as error:
@@ -162,8 +159,8 @@ class Genomics2003(Distribution):
     )
     needs: ClassVar = {
         'docs': (Need('medline/', 'medline/.+'),),
-        'topics': (named('topics.txt'),),
-        'qrels': (named('qrels.txt'),),
+        'topics': (_file('topics.txt'),),
+        'qrels': (_file('qrels.txt'),),
     }
     document_fields = tuple(_MEDLINE_FIELDS)
     topic_fields = ('names', 'species')
@@ -173,7 +170,8 @@ class Genomics2003(Distribution):
         """The docno is the PubMed id. Of records with the same id, the first is kept."""
         seen = set()
         for record in self.records(_genomics_citations, flaws):
-            if (docno := record['PMID']) in seen:
+            docno = record['PMID']
+            if docno in seen:
                 flaws(f'{self.name} has the PMID {docno} twice. Remove one of the records.', 'repeats skipped')
             else:
                 seen.add(docno)
@@ -183,21 +181,22 @@ class Genomics2003(Distribution):
         """The file has a line for each name of each gene: topic, LocusLink id, species, kind of name, name."""
         file = self.files('topics')[0]
         genes: dict[tuple[str, str], dict[str, None]] = {}
-        for number, line in enumerate(read_lines(file), 1):
+        for number, line in _lines(file):
             cells = [cell.strip(' "') for cell in line.strip().split('\t')]
             if len(cells) == 5 and cells[0].isdigit():
-                genes.setdefault((cells[0], cells[2]), {})[cells[4]] = None
+                qid, _, species, _, name = cells
+                genes.setdefault((qid, species), {})[name] = None
             elif line.strip():
                 raise InputError(f"{file}, line {number}: this is not a gene's name in five columns. Use NIST's file.")
         return [(qid, {'names': '; '.join(names), 'species': species}) for (qid, species), names in genes.items()]
 
     def qrels(self) -> Judgments:
         """The records that LocusLink cites for each gene's function."""
-        return nist_qrels(self.files('qrels'))
+        return _nist_qrels(self.files('qrels'))
 
 
 def _genomics_citations(file: Path, flaws: Flaws) -> Records:
-    return medline_records(enumerate(read_lines(file, flaws=flaws), 1), file, flaws)
+    return medline_records(_lines(file, flaws=flaws), file, flaws)
 
 
 _LATER_YEARS = tuple(Need(f'ohsumed.{year}', rf'ohsumed\.({year}|88-91)') for year in range(88, 92))
@@ -209,9 +208,9 @@ class Ohsumed(Distribution):
     folder_name = 'ohsumed'
     origin = 'They come from William Hersh at OHSU (dmice.ohsu.edu/hersh/ohsumed).'
     needs: ClassVar = {
-        'docs': (named('ohsumed.87'), *_LATER_YEARS),
-        'topics': (named('queries'),),
-        'qrels': (named('pdrel.ui'), named('drel.ui')),
+        'docs': (_file('ohsumed.87'), *_LATER_YEARS),
+        'topics': (_file('queries'),),
+        'qrels': (_file('pdrel.ui'), _file('drel.ui')),
     }
     document_fields = tuple(_SMART_FIELDS)
     topic_fields: tuple[str, ...] = ('patient', 'request')
@@ -221,21 +220,22 @@ class Ohsumed(Distribution):
         """The docno is the MEDLINE id, as in the judgments. A record found in both editions is given once."""
         seen = set()
         for record in self.records(_ohsumed_citations, flaws):
-            if (docno := record['U']) not in seen:
+            docno = record['U']
+            if docno not in seen:
                 seen.add(docno)
                 yield {'docno': docno, **{field: record.get(key, '') for field, key in _SMART_FIELDS.items()}}
 
     def topics(self) -> Topics:
         """What the physician said of the patient, and what they asked."""
         file = self.files('topics')[0]
-        records = (record for _, record in smart_records(enumerate(read_lines(file), 1), file, STRICT))
+        records = (record for _, record in smart_records(_lines(file), file, STRICT))
         return [(record['I'], {'patient': record.get('B', ''), 'request': record.get('W', '')}) for record in records]
 
     def qrels(self) -> Judgments:
         """Definitely relevant is 2 and possibly relevant 1. The other pairs of ``judged``, if it is there, are 0."""
-        self.files('qrels')
+        self.files('qrels')  # says which are absent
         labels = {}
-        for label, files in enumerate(self.find(named('judged'), *self.needs['qrels'])):
+        for label, files in enumerate(self.find(_file('judged'), *self.needs['qrels'])):
             labels.update(dict.fromkeys(_judged_pairs(files), label))
         return [(*pair, label) for pair, label in labels.items()]
 
@@ -246,22 +246,22 @@ class OhsumedTrec9(Ohsumed):
     origin = 'They come from the TREC-9 filtering track at NIST (trec.nist.gov/data/t9_filtering.html).'
     needs: ClassVar = {
         'docs': tuple(Need('ohsumed.88-91', need.pattern) for need in _LATER_YEARS),
-        'topics': (named('query.ohsu.1-63'),),
-        'qrels': (named('qrels.ohsu.88-91'),),
+        'topics': (_file('query.ohsu.1-63'),),
+        'qrels': (_file('qrels.ohsu.88-91'),),
     }
 
     def topics(self) -> Topics:
         """NIST put the patient in the title and the request in the description."""
-        topics = nist_topics(self.files('topics'))
+        topics = _nist_topics(self.files('topics'))
         return [(qid, {'patient': topic['title'], 'request': topic['description']}) for qid, topic in topics]
 
     def qrels(self) -> Judgments:
         """Definitely relevant is 2 and possibly relevant 1."""
-        return nist_qrels(self.files('qrels'))
+        return _nist_qrels(self.files('qrels'))
 
 
 def _ohsumed_citations(file: Path, flaws: Flaws) -> Records:
-    for number, record in smart_records(enumerate(read_lines(file, flaws=flaws), 1), file, flaws):
+    for number, record in smart_records(_lines(file, flaws=flaws), file, flaws):
         if record.get('U'):
             yield number, record
         else:
@@ -270,9 +270,10 @@ def _ohsumed_citations(file: Path, flaws: Flaws) -> Records:
 
 def _judged_pairs(files: Iterable[Path]) -> Iterator[tuple[str, str]]:
     for file in files:
-        for number, line in enumerate(read_lines(file), 1):
+        for number, line in _lines(file):
             # A MEDLINE id has eight digits and a sequence number at most six, so their order does not matter.
-            if pair := re.match(r'\s*(\d+)\s+(?:\d{1,6}\s+)?(\d{8})\b', line):
+            pair = re.match(r'\s*(\d+)\s+(?:\d{1,6}\s+)?(\d{8})\b', line)
+            if pair:
                 yield pair[1], pair[2]
             elif line.strip():
                 raise InputError(f'{file}, line {number}: there is no MEDLINE id. Use the file as it is distributed.')
@@ -297,10 +298,10 @@ _TREC2_QRELS = _qrels('101-150', 'qrels.101-150.disk1.disk2.parts1-5.tar.gz')
 
 class _NistCollection(Distribution):
     def topics(self) -> Topics:
-        return nist_topics(self.files('topics'))
+        return _nist_topics(self.files('topics'))
 
     def qrels(self) -> Judgments:
-        return nist_qrels(self.files('qrels'))
+        return _nist_qrels(self.files('qrels'))
 
 
 class Trec12(_NistCollection):
@@ -327,7 +328,7 @@ class Trec12(_NistCollection):
 
     def qrels(self) -> Judgments:
         """NIST's third archive also holds the judgments of topics 201 to 250, which are for other disks."""
-        return [judgment for judgment in super().qrels() if judgment[0].isdigit() and int(judgment[0]) <= 200]
+        return [(qid, docno, label) for qid, docno, label in super().qrels() if qid.isdigit() and int(qid) <= 200]
 
 
 class Wsj90(Trec12):
@@ -341,7 +342,7 @@ class Wsj90(Trec12):
 
     def qrels(self) -> Judgments:
         """Only the judgments of those articles, so that recall can reach 1."""
-        return [judgment for judgment in super().qrels() if judgment[1].startswith('WSJ90')]
+        return [(qid, docno, label) for qid, docno, label in super().qrels() if docno.startswith('WSJ90')]
 
 
 class Wt10g(_NistCollection):
@@ -365,7 +366,7 @@ class Wt10g(_NistCollection):
 
 
 def _articles(file: Path, flaws: Flaws) -> Records:
-    return read_trec_documents(enumerate(read_lines(file, encoding='latin-1', flaws=flaws), 1), file, flaws)
+    return read_trec_documents(_lines(file, 'latin-1', flaws), file, flaws)
 
 
 def _pages(file: Path, flaws: Flaws) -> Records:
@@ -375,7 +376,9 @@ def _pages(file: Path, flaws: Flaws) -> Records:
     if before.strip():
         flaws(f'{file} does not start with a page of WT10g. Copy it again.')
     for number, record in enumerate(records, 1):
-        if page := _WEB_PAGE.match(record.rpartition(b'</DOC>')[0]):
-            yield number, {'docno': page[1].decode('latin-1').strip(), **page_text(page[3], page[2])}
+        page = _WEB_PAGE.match(record.rpartition(b'</DOC>')[0])
+        if page:
+            docno, headers, markup = page.groups()
+            yield number, {'docno': docno.decode('latin-1').strip(), **page_text(markup, headers)}
         else:
             flaws(f'{file}: page {number} is not whole. Copy the file again.')

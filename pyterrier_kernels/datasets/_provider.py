@@ -15,7 +15,9 @@ class KernelsDatasetProvider(pt.datasets.DatasetProvider):
 
     def get_dataset(self, name: str) -> pt.datasets.Dataset:
         """The dataset ``kernels:<name>``. None of its files is needed until it is read."""
-        if f'kernels:{name}' not in collection_names() or (source := find_source(f'kernels:{name}')) is None:
+        full_name = f'kernels:{name}'
+        source = find_source(full_name) if full_name in collection_names() else None
+        if source is None:
             raise KeyError(f'{name!r} is not one of {", ".join(collection_names())}')
         return KernelsDataset(source)
 
@@ -54,7 +56,9 @@ class KernelsDataset(pt.datasets.Dataset):
         return 'en'
 
     def _describe_component(self, component: str) -> bool | list[str] | None:
-        return list(self._source.topic_fields) if component == 'topics' else component in ('corpus', 'qrels') or None
+        if component == 'topics':
+            return list(self._source.topic_fields)
+        return True if component in ('corpus', 'qrels') else None
 
     def __repr__(self) -> str:
         return f'pt.get_dataset({self._source.name!r})'

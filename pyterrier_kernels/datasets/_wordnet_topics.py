@@ -64,7 +64,9 @@ def _words(synset: Synset) -> str:
 
 @lru_cache(maxsize=1)
 def _domains(wordnet: WordNet, _fingerprint: str) -> list[tuple[str, Synset, list[str]]]:
-    heads, members = {}, defaultdict(list)
+    """Each large domain's id, the synset that names it, and the docnos of its members."""
+    heads = {}
+    members = defaultdict(list)
     for docno, synset in _numbered(wordnet):
         if any(pointer.symbol == '-c' for pointer in synset.pointers):
             heads[synset.pos, synset.offset] = docno, synset

@@ -6,6 +6,7 @@ import unicodedata
 import pytest
 
 from pyterrier_kernels import Analyser, recommended
+from pyterrier_kernels.index._analysis.characters import fold
 from pyterrier_kernels.index._analysis.languages import language_codes, stop_list
 from pyterrier_kernels.index._tokens import tokenise
 from tests.index.analysis.samples import SAMPLES, translated_messages
@@ -28,10 +29,11 @@ def test_every_word_of_a_language_finds_its_document(make_index, language):
     corpus = index.corpus()
     assert 'd1' in index.bm25().search(noun)['docno'].tolist()
     assert len(corpus.stream.documents(0, 1).sentence_ends) >= 2
+    stopwords = {fold(word, language) for word in corpus.analyser.stopwords}
     for docid, text in enumerate(texts):
         held = set(corpus.stream.documents(docid, docid + 1).tokens.tolist())
         for word in visible_words(text):
-            if not corpus.analyser.keeps(corpus.analyser.normalise(word)):
+            if fold(corpus.analyser.normalise(word), language) in stopwords:
                 continue
             at = draw.randrange(len(word))
             for typed in (word, unicodedata.normalize('NFD', word), word[:at] + draw.choice(INVISIBLE) + word[at:]):
