@@ -203,7 +203,7 @@ def test_the_threshold_of_relevance_and_flaws_are_the_users_to_choose(files, cap
     (files / 'docs.jsonl').write_text((files / 'docs.jsonl').read_text() * 2)
     rows = compare(files, '--engine=builtin', '--min-relevance=2', '--on-flaw=warn', folder=files)[1]
     assert rows['BM25']['MAP'] == 0.5
-    assert "5 documents ('d1' first) repeated" in capsys.readouterr().err
+    assert "(repeated documents skipped: 5). The first: The docno 'd1'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
