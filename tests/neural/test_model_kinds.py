@@ -220,3 +220,4 @@ def test_a_loaded_model_is_a_scorer_like_its_folder(st, save, make_index):
     pipeline = ptk.recommended(index, vectors=None, scorer=st.CrossEncoder(folder))
     expected = ptk.recommended(index, vectors=None, scorer=folder).search('river boat')
     pd.testing.assert_frame_equal(pipeline.search('river boat'), expected)
+    assert repr(pipeline).endswith(f'scorer=CrossEncoder({folder!r}))')

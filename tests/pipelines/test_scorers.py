@@ -1,5 +1,6 @@
 """What may be a scorer, what it reads, and which of its answers are refused."""
 
+import functools
 import pickle
 
 import numpy as np
@@ -89,6 +90,19 @@ def test_a_function_that_raises_is_named(birds):
 def test_what_is_no_scorer_is_refused_at_once(birds, scorer, remedy):
     with pytest.raises(InputError, match=remedy):
         ptk.recommended(birds, scorer=scorer)
+
+
+@pytest.mark.parametrize(
+    ('scorer', 'name'),
+    [
+        (shared_words, 'shared_words'),
+        (SharedWords(), 'SharedWords'),
+        (functools.partial(shared_words, scale=2), 'partial(shared_words)'),
+    ],
+)
+def test_a_function_is_shown_by_its_name(birds, scorer, name):
+    assert repr(ptk.BudgetedReranker(birds, scorer)) == f'BudgetedReranker({birds!r}, {name})'
+    assert f'scorer={name})' in repr(ptk.recommended(birds, scorer=scorer))
 
 
 def answer_in_place(pairs):
