@@ -1,9 +1,4 @@
-"""A small index of one long document, so that a query need not read all its words.
-
-The documents that a transformer works on for one query.
-
-Results that come with no scores: a set union, say, or judgments.
-"""
+"""The documents that a transformer works on for one query. Every method gets its documents from here."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyterrier_kernels._utils.caches import DocumentCache
-from pyterrier_kernels._utils.checks import check_document_length
 from pyterrier_kernels._utils.compiling import compiled, compiled_when_hot
 from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._query import Query
 from pyterrier_kernels.errors import KernelsWarning
-from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._corpus import Corpus, joined
+from pyterrier_kernels.index._open_corpus import open_view
+from pyterrier_kernels.index._outside import OutsideDocument, OutsideDocuments, in_terms_of
 from pyterrier_kernels.index._postings import K1, B, length_norms, saturate
 
 #: A document of more terms than this is long. Up to here, reading it costs no more than its best passages would.
@@ -27,7 +23,10 @@ LONG_DOCUMENT = 1_000
 
 
 class LongDocument(NamedTuple):
-    """A document's distinct ``terms``, ascending. Term ``t`` is at ``positions[starts[t]:starts[t + 1]]``."""
+    """A small index of one long document, so that a query need not read all its words.
+
+    Its distinct ``terms`` ascend. Term ``t`` is at ``positions[starts[t]:starts[t + 1]]``.
+    """
 
     terms: np.ndarray
     counts: np.ndarray
@@ -38,7 +37,8 @@ class LongDocument(NamedTuple):
     def of(cls, tokens: np.ndarray) -> 'LongDocument':
         """Index a document's term ids."""
         keys = np.sort(tokens.astype(np.int64) << 32 | np.arange(len(tokens)))  # far quicker than a stable argsort
-        ordered, positions = (keys >> 32).astype(np.int32), keys.astype(np.int32)
+        ordered = (keys >> 32).astype(np.int32)
+        positions = keys.astype(np.int32)
         starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])).astype(np.int32)
         return cls(ordered[starts[:-1]], starts[1:] - starts[:-1], starts, positions)
 
@@ -66,54 +66,57 @@ class Bags(NamedTuple):
 
 @dataclass(frozen=True)
 class Candidates:
-    """A query's best documents, best first.
+    """A query's top documents, best first.
 
-    A document that the index lacks has the docid -1, and is read from ``outside``, the text that came with it.
-    Words of that text which the index lacks are left out of its tokens.
+    Attributes:
+        corpus: the query's.
+        docids: where each document is stored, or -1 for one that is ``outside``.
+        outside: by position, those that were read from the results' text, or from the engine that the index samples.
     """
 
     corpus: Corpus
     docnos: list[str]
     scores: np.ndarray
     docids: np.ndarray
-    outside: dict[int, str]
+    outside: dict[int, OutsideDocument]
 
     @classmethod
     def of(cls, corpus: Corpus, ranking: Ranking, depth: int | None = None) -> 'Candidates':
-        """The first ``depth`` documents of a ranking, or all of them."""
+        """The first ``depth`` documents of a ranking, or all of them. ``corpus`` is the query's own."""
+        if corpus.is_sample and corpus is corpus.stored:
+            raise TypeError('On a sample, documents must be numbered as their query is. Pass query.corpus.')
         docnos = list(map(str, ranking.docnos[:depth].tolist()))
         docids = corpus.docids(docnos)
         outside = {}
-        for position in np.flatnonzero(docids < 0).tolist():
-            text = None if ranking.texts is None else ranking.texts[position]
-            if not isinstance(text, str):
-                raise corpus.missing_document(
-                    docnos[position],
-                    "Index the same documents as the retriever did, or give its text in a 'text' column.",
-                )
-            check_document_length(len(text), docnos[position])
-            outside[position] = text
+        if ranking.texts is not None or (docids < 0).any():
+            texts = None if ranking.texts is None else ranking.texts[:depth]
+            documents = OutsideDocuments.of(corpus).read(docnos, docids, texts)
+            outside = dict(zip(documents, in_terms_of(corpus, list(documents.values())), strict=True))
+            docids[list(outside)] = -1
         return cls(corpus, docnos, ranking.scores[:depth], docids, outside)
 
     @classmethod
     def union(cls, lists: Sequence['Candidates']) -> tuple['Candidates', list[np.ndarray]]:
         """The documents of several lists, once each and without scores, and where each list's are among them."""
-        first: dict[str, tuple[int, int, str | None]] = {}
-        for one in lists:
-            for position, (docno, docid) in enumerate(zip(one.docnos, one.docids.tolist(), strict=True)):
-                first.setdefault(docno, (len(first), docid, one.outside.get(position)))
-        docids = np.array([docid for _, docid, _ in first.values()], np.int64)
-        outside = {position: text for position, _, text in first.values() if text is not None}
-        pool = cls(lists[0].corpus, list(first), np.zeros(len(first)), docids, outside)
-        return pool, [np.array([first[docno][0] for docno in one.docnos]) for one in lists]
+        places: dict[str, int] = {}
+        docids = []
+        outside = {}
+        for candidates in lists:
+            for position, docno in enumerate(candidates.docnos):
+                if docno not in places:
+                    places[docno] = len(places)
+                    docids.append(candidates.docids[position])
+                    if position in candidates.outside:
+                        outside[places[docno]] = candidates.outside[position]
+        pool = cls(lists[0].corpus, list(places), np.zeros(len(places)), np.array(docids, np.int64), outside)
+        return pool, [np.array([places[docno] for docno in candidates.docnos]) for candidates in lists]
 
     def take(self, positions: np.ndarray) -> 'Candidates':
         """The documents at some positions."""
         kept = positions.tolist()
+        docnos = [self.docnos[position] for position in kept]
         outside = {new: self.outside[old] for new, old in enumerate(kept) if old in self.outside}
-        return Candidates(
-            self.corpus, [self.docnos[i] for i in kept], self.scores[positions], self.docids[positions], outside
-        )
+        return Candidates(self.corpus, docnos, self.scores[positions], self.docids[positions], outside)
 
     def __len__(self) -> int:
         return len(self.docnos)
@@ -121,16 +124,18 @@ class Candidates:
     @cached_property
     def spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """An array that holds the documents' term ids, where each document starts in it, and its length."""
-        tokens, offsets = self.corpus.stream.tokens, self.corpus.stream.offsets
+        tokens = self.corpus.stream.tokens
+        offsets = self.corpus.stream.offsets
         if not self.outside:
             starts = offsets[self.docids]
             return tokens, starts, offsets[self.docids + 1] - starts
         documents = [
-            self.corpus.encode(self.outside[position]) if docid < 0 else tokens[offsets[docid] : offsets[docid + 1]]
+            self.outside[position].tokens if docid < 0 else tokens[offsets[docid] : offsets[docid + 1]]
             for position, docid in enumerate(self.docids.tolist())
         ]
-        tokens, lengths = np.concatenate(documents), np.array([*map(len, documents)], np.int64)
+        tokens = np.concatenate(documents)
         tokens.flags.writeable = False  # as the corpus's are, so that Numba compiles once
+        lengths = np.array([len(document) for document in documents], np.int64)
         return tokens, np.cumsum(lengths) - lengths, lengths
 
     @property
@@ -154,29 +159,36 @@ class Candidates:
     @cached_property
     def long_documents(self) -> dict[int, LongDocument]:
         """The long documents, by position. Each is read in full only the first time that a query meets it."""
-        corpus, (tokens, starts, lengths) = self.corpus, self.spans
-        if not len(rows := np.flatnonzero(lengths > LONG_DOCUMENT)):
+        tokens, starts, lengths = self.spans
+        rows = np.flatnonzero(lengths > LONG_DOCUMENT)
+        if len(rows) == 0:
             return {}
 
         def make(lacking: list[int]) -> list[LongDocument]:
             return [LongDocument.of(tokens[starts[row] : starts[row] + lengths[row]]) for row in rows[lacking]]
 
-        cache = corpus.remember('long documents', lambda: DocumentCache(LongDocument.size_in_bytes))
-        found = cache.get([docid if docid >= 0 else None for docid in self.docids[rows].tolist()], make)
-        return dict(zip(rows.tolist(), found, strict=True))
+        cache = self.corpus.stored.remember('long documents', lambda: DocumentCache(LongDocument.size_in_bytes))
+        documents = cache.get([docid if docid >= 0 else None for docid in self.docids[rows].tolist()], make)
+        return dict(zip(rows.tolist(), documents, strict=True))
 
     @cached_property
     def bags(self) -> Bags:
         """All the terms of each document. A long document lists each once."""
-        if not (long := self.long_documents):
-            return Bags(self.tokens[0], np.ones(len(self.tokens[0]), np.int32), self.tokens[1])
-        sizes, rooms = self.lengths.copy(), self.lengths.copy()
-        sizes[list(long)], rooms[list(long)] = 0, [len(one.terms) for one in long.values()]
+        long = self.long_documents
+        if not long:
+            tokens, offsets = self.tokens
+            return Bags(tokens, np.ones(len(tokens), np.int32), offsets)
+        sizes = self.lengths.copy()
+        sizes[list(long)] = 0
+        rooms = self.lengths.copy()
+        rooms[list(long)] = [len(document.terms) for document in long.values()]
         terms, offsets = self._gather(sizes, rooms)
-        counts, bounds = np.ones(len(terms), np.int32), offsets.tolist()
-        for row, one in long.items():
-            start, stop = bounds[row], bounds[row + 1]
-            terms[start:stop], counts[start:stop] = one.terms, one.counts
+        counts = np.ones(len(terms), np.int32)
+        bounds = offsets.tolist()
+        for row, document in long.items():
+            room = slice(bounds[row], bounds[row + 1])
+            terms[room] = document.terms
+            counts[room] = document.counts
         return Bags(terms, counts, offsets)
 
     @cached_property
@@ -203,12 +215,13 @@ class Candidates:
 
     def texts(self, positions: np.ndarray | None = None) -> list[str]:
         """The text of the documents at some positions in the ranking, or of all."""
-        positions = np.arange(len(self)) if positions is None else positions
-        indexed = positions[self.docids[positions] >= 0]
-        stored = (
-            dict(zip(indexed.tolist(), self.corpus.texts(self.docids[indexed]), strict=True)) if len(indexed) else {}
-        )
-        return [stored[position] if position in stored else self.outside[position] for position in positions.tolist()]
+        chosen = range(len(self)) if positions is None else positions.tolist()
+        outside = {position: self.outside[position].texts for position in chosen if position in self.outside}
+        texts = {position: joined(fields) for position, fields in outside.items() if fields}
+        stored = [position for position in chosen if position not in texts]
+        if stored:  # an import that has no text refuses here, for its engine's documents too
+            texts.update(zip(stored, self.corpus.texts(self.docids[stored]), strict=True))
+        return [texts[position] for position in chosen]
 
 
 @compiled()
@@ -266,13 +279,23 @@ def _count_terms(
     return terms[:width], row_offsets, columns[:size], counts[:size]
 
 
+def corpus_for(corpus: Corpus, ranking: Ranking, depth: int | None) -> Corpus:
+    """The corpus in which to read a ranking's query: an open one if any top document is read from its text."""
+    if ranking.texts is None or corpus.is_sample:  # every query on a sample gets a view as it is read
+        return corpus
+    docids = corpus.docids(map(str, ranking.docnos[:depth].tolist()))
+    return open_view(corpus) if OutsideDocuments.of(corpus).given_texts(docids, ranking.texts[:depth]) else corpus
+
+
 def with_scores(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
     """The ranking, by BM25 if it has no scores. If they all tie, BM25 chooses which are within ``depth``."""
     unscored = np.isnan(ranking.scores[0])
     if not unscored and (depth is None or len(ranking.rows) <= depth or ranking.scores[0] != ranking.scores[-1]):
         return ranking
-    scores = Candidates.of(corpus, ranking).bm25(query)
-    return (ranking._replace(scores=scores) if unscored else ranking).take(np.argsort(-scores, kind='stable'))
+    scores = Candidates.of(query.corpus, ranking).bm25(query)
+    if unscored:
+        ranking = ranking._replace(scores=scores)
+    return ranking.take(np.argsort(-scores, kind='stable'))
 
 
 def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
@@ -280,7 +303,7 @@ def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int | Non
     if ranking.labels is None or np.isnan(ranking.labels).all():
         return with_scores(corpus, query, ranking._replace(labels=None), depth)
     relevant = ranking.take(np.flatnonzero(ranking.labels > 0))
-    present = corpus.docids(map(str, relevant.docnos)) >= 0
+    present = OutsideDocuments.of(corpus).can_be_read(list(map(str, relevant.docnos)))
     if relevant.texts is None and present.any() and not present.all():  # judgments often outlive a few documents
         warnings.warn(
             f'Some documents judged relevant are not in the index at {corpus.path}, so they give no feedback.',

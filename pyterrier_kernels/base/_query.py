@@ -14,6 +14,7 @@ from pyterrier_kernels._utils.checks import MAX_QUERY_CHARACTERS, MAX_QUERY_WORD
 from pyterrier_kernels.base._terrierql import NO_PIPELINE, Clause, Form, is_plain, parse
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus, importance
+from pyterrier_kernels.index._open_corpus import open_view
 
 #: Where ``expander.through(retriever)`` leaves its expansion, and the query that it was made from.
 EXPANSION_COLUMNS = ['query_expanded', 'query_unexpanded']
@@ -24,6 +25,7 @@ class Query:
     """A query as distinct terms with positive weights that sum to one, and as the clauses that it came in.
 
     Attributes:
+        corpus: what its ids refer to. On a sample this is a view of its own, which its documents share.
         qid: its id.
         text: the words as the user wrote them, before any expansion.
         terms: the stems, without those that are excluded.
@@ -39,6 +41,7 @@ class Query:
         sequence: the terms of ``text`` in order, if reading the query gave them.
     """
 
+    corpus: Corpus
     qid: str
     text: str
     terms: list[str]
@@ -55,8 +58,9 @@ class Query:
 
     def known(self) -> tuple[np.ndarray, np.ndarray]:
         """The ids of the terms that the index has, and their weights, which sum to one."""
-        found = self.ids >= 0
-        return self.ids[found], self.weights[found] / (self.weights[found].sum() or 1.0)
+        is_known = self.ids >= 0
+        weights = self.weights[is_known]
+        return self.ids[is_known], weights / (weights.sum() or 1.0)
 
     def in_order(self, corpus: Corpus) -> np.ndarray:
         """The ids of the known words of :attr:`text`, as they come."""
@@ -67,15 +71,16 @@ class Query:
 
     def emphasised(self, corpus: Corpus) -> np.ndarray:
         """:attr:`weights`, moved among the known terms towards those that name a subject."""
-        weights, found = self.weights.copy(), self.ids >= 0
-        weights[found] = weights[found].sum() * importance(corpus, *self.known())
+        weights = self.weights.copy()
+        is_known = self.ids >= 0
+        weights[is_known] = weights[is_known].sum() * importance(corpus, *self.known())
         return weights
 
     @property
     def is_structured(self) -> bool:
         """Whether it has phrases, operators or signs, and so means more than its weighted words."""
         return self.form in ('weighted', 'operators') and any(
-            one.sign or one.pieces or one.is_phrase for one in self.clauses
+            clause.sign or clause.pieces or clause.is_phrase for clause in self.clauses
         )
 
     def signed(self, corpus: Corpus, sign: str) -> np.ndarray:
@@ -87,11 +92,15 @@ class Query:
 
 def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
     """The query in one row of a frame. ``query_toks`` overrides ``query``, as it does for the engines."""
+    if corpus.is_sample:
+        corpus = open_view(corpus)
     qid = str(row.get('qid', ''))
-    tokens, text = row.get('query_toks'), _text(row.get('query'), qid)
+    tokens = row.get('query_toks')
+    text = _text(row.get('query'), qid)
     form: Form
     if isinstance(tokens, Mapping):
-        form, clauses = 'tokens', [Clause(_text(token, qid), weight) for token, weight in tokens.items()]
+        form = 'tokens'
+        clauses = [Clause(_text(token, qid), weight) for token, weight in tokens.items()]
     elif _is_missing(tokens):
         form, clauses = parse(text)
     else:
@@ -106,18 +115,16 @@ def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
     for term, word, weight in zip(terms, words, weights, strict=True):
         total[term] = total.get(term, 0.0) + weight
         first_word.setdefault(term, word)
-    ids = corpus.term_ids(total)
-    if stemmed:
-        surface = [corpus.words[i] if i >= 0 else corpus.analyser.unstem(t) for t, i in zip(total, ids, strict=True)]
-    else:
-        surface = list(first_word.values())
+    distinct = list(total)
+    surface = _words_for(corpus, distinct) if stemmed else list(first_word.values())
     mass = sum(total.values()) or 1.0
     return Query(
+        corpus=corpus,
         qid=qid,
         text=_original_text(row, qid) or ' '.join(surface),
-        terms=list(total),
+        terms=distinct,
         words=surface,
-        ids=ids,
+        ids=corpus.admit(distinct, surface),
         weights=np.array(list(total.values())) / mass,
         mass=mass,
         given=tokens if isinstance(tokens, Mapping) else text,
@@ -131,7 +138,8 @@ def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
 
 def latest_query_row(row: Mapping[str, Any]) -> Mapping[str, Any]:
     """A row whose query is the expansion that was searched with, unless there is none or the query has changed."""
-    qid, (expanded, source) = str(row.get('qid', '')), map(row.get, EXPANSION_COLUMNS)
+    qid = str(row.get('qid', ''))
+    expanded, source = map(row.get, EXPANSION_COLUMNS)
     if not isinstance(expanded, str) or _text(source, qid) != _text(row.get('query'), qid):
         return row
     return {'qid': qid, 'query': expanded, 'query_0': _original_text(row, qid)}
@@ -140,7 +148,18 @@ def latest_query_row(row: Mapping[str, Any]) -> Mapping[str, Any]:
 def read_latest_query(corpus: Corpus, row: Mapping[str, Any], own: Query | None = None) -> Query:
     """The terms of :func:`latest_query_row`, to rank by. ``own`` is the row's own query, if that is read already."""
     latest = latest_query_row(row)
-    return own if own and latest is row else read_query(corpus, latest)
+    if own is None:
+        return read_query(corpus, latest)
+    return own if latest is row else read_query(own.corpus, latest)
+
+
+def _words_for(corpus: Corpus, terms: list[str]) -> list[str]:
+    """A word that stems to each term."""
+    ids = corpus.term_ids(terms).tolist()
+    return [
+        corpus.words[term_id] if term_id >= 0 else corpus.analyser.unstem(term)
+        for term, term_id in zip(terms, ids, strict=True)
+    ]
 
 
 def _is_missing(value: Any) -> bool:
@@ -148,7 +167,9 @@ def _is_missing(value: Any) -> bool:
 
 
 def _text(value: Any, qid: str) -> str:
-    text = value if isinstance(value, str) else '' if _is_missing(value) else str(value)
+    if not isinstance(value, str) and _is_missing(value):
+        return ''
+    text = str(value)
     if len(text) > MAX_QUERY_CHARACTERS:
         raise InputError(
             f'Query {qid!r} has {len(text):,} characters, and the limit is {MAX_QUERY_CHARACTERS:,}. Shorten it.'
@@ -180,7 +201,8 @@ def words_in(corpus: Corpus, text: str, form: Form, stemmed: bool = False) -> li
         chunks = text.split() if form == 'plain' else [text]
         whole = (corpus.term_ids(chunks) >= 0).tolist()
     else:
-        chunks, whole = [text], [False]
+        chunks = [text]
+        whole = [False]
     words: list[str] = []
     for chunk, is_term in zip(chunks, whole, strict=True):
         pieces = analyser.pieces(chunk)

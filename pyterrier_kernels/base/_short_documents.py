@@ -28,12 +28,14 @@ def shortness(corpus: Corpus) -> float:
 
 def saturated(candidates: Candidates, counts: np.ndarray, k1: float = K1) -> np.ndarray:
     """BM25's saturation of a documents-by-terms table. In one-line documents no count is above 1."""
-    corpus, lengths = candidates.corpus, candidates.lengths
+    corpus = candidates.corpus
+    lengths = candidates.lengths
     usual = saturate(counts, length_norms(corpus, lengths, k1))
-    if share := shortness(corpus):
-        once = saturate(np.minimum(counts, 1), length_norms(corpus, lengths, k1, _LINE_B))
-        return (1 - share) * usual + share * once
-    return usual
+    share = shortness(corpus)
+    if share == 0:
+        return usual
+    once = saturate(np.minimum(counts, 1), length_norms(corpus, lengths, k1, _LINE_B))
+    return (1 - share) * usual + share * once
 
 
 def term_matches(candidates: Candidates, ids: np.ndarray) -> np.ndarray:
@@ -50,9 +52,8 @@ def without_repetition(candidates: Candidates, scores: np.ndarray, ids: np.ndarr
     if not shortness(corpus) or len(ids) == 0 or (scores == scores[0]).all():
         return scores
     weights = weights * corpus.idf[ids]
-    bm25, corrected = (
-        (matches * weights).sum(axis=1) for matches in (candidates.matches(ids), term_matches(candidates, ids))
-    )
+    bm25 = (candidates.matches(ids) * weights).sum(axis=1)
+    corrected = (term_matches(candidates, ids) * weights).sum(axis=1)
     if np.ptp(bm25) <= 1e-9 * bm25.max():
         return scores
     scores = scores / np.abs(scores).max()  # so that squares stay finite
@@ -67,7 +68,8 @@ def specificity(candidates: Candidates, ids: np.ndarray) -> np.ndarray:
     That tells the subject's words from stock phrases. It is 1 unless the documents are short.
     """
     corpus = candidates.corpus
-    if not (share := shortness(corpus)):
+    share = shortness(corpus)
+    if share == 0:
         return np.ones(len(ids))
     holders = np.count_nonzero(candidates.counts_of(ids), axis=0)
     return (holders / (corpus.document_frequency[ids] + _PRIOR_DOCUMENTS)) ** (share / 2)

@@ -219,7 +219,7 @@ class Corpus:
 
     def texts(self, docids: np.ndarray) -> list[str]:
         """The text of each document, with a blank line between its fields."""
-        return ['\n\n'.join(filter(None, fields)) for fields in self.field_texts(docids)]
+        return list(map(joined, self.field_texts(docids)))
 
     def scratch(self) -> np.ndarray:
         """This thread's table with a zero for each term. Whoever writes to it must clear what they wrote."""
@@ -263,6 +263,11 @@ class CorpusSource(Protocol):
 
     def corpus(self) -> Corpus:
         """The documents and lexicon as they are now."""
+
+
+def joined(fields: Iterable[str]) -> str:
+    """A document's fields as one text, with a blank line between them."""
+    return '\n\n'.join(filter(None, fields))
 
 
 def bm25_idf(num_documents: int, document_frequency: np.ndarray) -> np.ndarray:

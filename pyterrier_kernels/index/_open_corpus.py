@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, cast
 
 import numpy as np
+from scipy import sparse
 
 from pyterrier_kernels.index._corpus import Corpus, bm25_idf
 
@@ -81,6 +82,15 @@ class OpenCorpus(Corpus):
 def open_view(corpus: Corpus) -> Corpus:
     """A new view of a stored corpus, or the view itself."""
     return corpus if isinstance(corpus, OpenCorpus) else OpenCorpus(corpus)
+
+
+def with_spare_nodes(graph: sparse.csr_array, corpus: Corpus) -> sparse.csr_array:
+    """A graph over the stored terms, with a node that has no edges for each spare id. It shares the edges."""
+    if graph.shape[0] == corpus.num_terms:
+        return graph
+    offsets = np.pad(graph.indptr, (0, corpus.num_terms - graph.shape[0]), mode='edge')
+    offsets.flags.writeable = graph.indptr.flags.writeable  # so that Numba compiles once
+    return sparse.csr_array((graph.data, graph.indices, offsets), shape=(corpus.num_terms, corpus.num_terms))
 
 
 class _Tables:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyterrier_kernels._utils.caches import DocumentCache
+from pyterrier_kernels._utils.checks import check_document_length
 from pyterrier_kernels.errors import InputError, MissingFileError
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._imports import recognise
@@ -54,16 +55,52 @@ class OutsideDocuments:
         stored = corpus.stored
         return stored.remember('outside documents', lambda: cls(stored))
 
-    def from_texts(self, texts: Sequence[str]) -> list[OutsideDocument]:
-        """The document that each text is."""
+    def given_texts(self, docids: np.ndarray, texts: np.ndarray | None) -> dict[int, str]:
+        """By position, those values of a ``text`` column that are read in place of any stored document.
+
+        A whole index keeps to its own document if the text is only a copy, since that may be one field of several.
+        One that stores no text cannot tell, and always keeps to its own.
+        """
+        if texts is None:
+            return {}
+        given = {position: text for position, text in enumerate(texts.tolist()) if isinstance(text, str)}
+        if self._corpus.is_sample:
+            return given
+        held = [position for position in given if docids[position] >= 0]
+        if self._corpus.has_text:
+            held = list(itertools.compress(held, self._are_stored(docids[held], [given[at] for at in held])))
+        for position in held:
+            del given[position]
+        return given
+
+    def read(self, docnos: Sequence[str], docids: np.ndarray, texts: np.ndarray | None) -> dict[int, OutsideDocument]:
+        """By position, the documents of a ranking that come with their text, or that the index lacks."""
+        given = self.given_texts(docids, texts)
+        for position, text in given.items():
+            check_document_length(len(text), docnos[position])
+        documents = dict(zip(given, self._from_texts(list(given.values())), strict=True))
+        absent = [position for position in np.flatnonzero(docids < 0).tolist() if position not in given]
+        documents.update(zip(absent, self._from_engine([docnos[position] for position in absent]), strict=True))
+        return documents
+
+    def can_be_read(self, docnos: Sequence[str]) -> np.ndarray:
+        """Whether each document can be had without its text. A sample with no engine cannot say that any is gone."""
+        population = self._corpus.population
+        if population is None:
+            return self._corpus.docids(docnos) >= 0
+        if population.engine_index is None or not docnos:
+            return np.ones(len(docnos), bool)
+        with self._engine_lock:
+            return np.array(self._open_engine(docnos[0]).docids(docnos)) >= 0
+
+    def _from_texts(self, texts: Sequence[str]) -> list[OutsideDocument]:
         return self._cache.get(texts, lambda lacking: self._analysed([(texts[position],) for position in lacking]))
 
-    def from_engine(self, docnos: Sequence[str]) -> list[OutsideDocument]:
-        """The engine's document of each name."""
+    def _from_engine(self, docnos: Sequence[str]) -> list[OutsideDocument]:
         keys = [('docno', docno) for docno in docnos]
-        return self._cache.get(keys, lambda lacking: self._read([docnos[position] for position in lacking]))
+        return self._cache.get(keys, lambda lacking: self._fetch([docnos[position] for position in lacking]))
 
-    def are_stored(self, docids: np.ndarray, texts: Sequence[str]) -> list[bool]:
+    def _are_stored(self, docids: np.ndarray, texts: Sequence[str]) -> list[bool]:
         """Whether each text is only a copy of a stored document's, or of the start of one of its fields."""
 
         def compare(lacking: list[int]) -> list[bool]:
@@ -72,23 +109,25 @@ class OutsideDocuments:
 
         return self._stored_texts.get(list(zip(docids.tolist(), map(hash, texts), strict=True)), compare)
 
-    def _read(self, docnos: list[str]) -> list[OutsideDocument]:
+    def _fetch(self, docnos: list[str]) -> list[OutsideDocument]:
         with self._engine_lock:
-            if self._engine is None:
-                self._engine = self._open_engine(docnos[0])
-            docids = self._engine.docids(docnos)
+            engine = self._open_engine(docnos[0])
+            docids = engine.docids(docnos)
             if min(docids) < 0:
                 raise InputError(
                     f'Document {docnos[docids.index(min(docids))]!r} is neither in the sample at {self._corpus.path} '
                     f'nor in the index that it was drawn from. {_HOW_TO_LOAD_TEXT}'
                 )
-            contents = [content for _, content in self._engine.documents(docids)]
+            contents = [content for _, content in engine.documents(docids)]
         if not self._corpus.has_text:
             return list(map(self._from_terms, contents))
         stored = len(self._corpus.fields)
         return [document._replace(texts=document.texts[:stored]) for document in self._analysed(contents)]
 
     def _open_engine(self, docno: str) -> EngineReader:
+        """The engine to ask for a document, or the error that there is none. The caller holds the lock."""
+        if self._engine is not None:
+            return self._engine
         corpus = self._corpus
         if corpus.population is None:
             raise corpus.missing_document(
@@ -110,6 +149,7 @@ class OutsideDocuments:
                 f'The index at {engine_index.location} has been rebuilt with other fields or another analysis since '
                 f'the sample at {corpus.path} was drawn from it. Import the sample again.'
             )
+        self._engine = engine
         return engine
 
     def _analysed(self, documents: Sequence[tuple[str, ...]]) -> list[OutsideDocument]:
@@ -134,6 +174,23 @@ class OutsideDocuments:
         unseen = [terms[position] for position in np.flatnonzero(tokens < 0).tolist()]
         word_of = {term: self._corpus.analyser.unstem(term) for term in set(unseen)}
         return _with_unseen(tokens, [(term, word_of[term]) for term in unseen], ())
+
+
+def in_terms_of(corpus: Corpus, documents: Sequence[OutsideDocument]) -> list[OutsideDocument]:
+    """The documents with an id for every token. A closed vocabulary has none for an unseen term, which is dropped."""
+    unseen = [pair for document in documents for pair in document.unseen]
+    ids = corpus.admit([term for term, _ in unseen], [word for _, word in unseen])
+    resolved = []
+    start = 0
+    for document in documents:
+        if document.unseen:
+            tokens = document.tokens.copy()
+            is_unseen = tokens < 0
+            tokens[is_unseen] = ids[start + ~tokens[is_unseen]]
+            start += len(document.unseen)
+            document = OutsideDocument(tokens[tokens >= 0], [], document.texts)
+        resolved.append(document)
+    return resolved
 
 
 def _with_unseen(tokens: np.ndarray, occurrences: list[tuple[str, str]], texts: tuple[str, ...]) -> OutsideDocument:

@@ -1,14 +1,15 @@
 """Adding stored text to results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pandas as pd
 import pyterrier as pt
+from more_itertools import chunked
 
 from pyterrier_kernels.base._stage import Stage
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index._corpus import CorpusSource
+from pyterrier_kernels.index._corpus import Corpus, CorpusSource, joined
+from pyterrier_kernels.index._outside import OutsideDocuments
 
 _BATCH = 1000
 
@@ -16,7 +17,8 @@ _BATCH = 1000
 class TextLoader(Stage):
     """Adds a column for each of ``fields`` to a frame with ``docno``.
 
-    If the index stores no field called ``text``, that name stands for all its fields together.
+    If the index stores no field called ``text``, that name stands for all its fields together. A sample loads the
+    documents that it lacks from the engine's index that it was drawn from.
     """
 
     def __init__(self, index: CorpusSource, fields: Sequence[str] | str, *, verbose: bool = False):
@@ -25,7 +27,8 @@ class TextLoader(Stage):
         self.verbose = verbose
         corpus = index.corpus()
         stored = corpus.fields
-        if unknown := [field for field in self.fields if field not in (*stored, 'text')]:
+        unknown = [field for field in self.fields if field not in (*stored, 'text')]
+        if unknown:
             raise InputError(f'Unknown field {unknown[0]!r} in the index at {corpus.path}. Use: {", ".join(stored)}.')
 
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
@@ -33,17 +36,24 @@ class TextLoader(Stage):
         pt.validate.columns(inp, includes=['docno'], context=self)
         corpus = self.index.corpus()
         docnos = list(map(str, inp['docno'].tolist()))
-        docids = corpus.docids(docnos)
-        if (docids < 0).any():
-            raise corpus.missing_document(docnos[docids.argmin()], 'Load text from the index that holds it.')
-        distinct, rows = np.unique(docids, return_inverse=True)
-        starts = range(0, len(distinct), _BATCH)
-        documents = [
-            {'text': '\n\n'.join(filter(None, texts)), **dict(zip(corpus.fields, texts, strict=True))}
-            for start in (pt.tqdm(starts, desc='Loading text') if self.verbose else starts)
-            for texts in corpus.field_texts(distinct[start : start + _BATCH])
-        ]
-        return inp.assign(**{field: [documents[row][field] for row in rows] for field in self.fields})
+        distinct = list(dict.fromkeys(docnos))
+        batches: Iterable[list[str]] = list(chunked(distinct, _BATCH))
+        if self.verbose:
+            batches = pt.tqdm(batches, desc='Loading text')
+        documents = {}
+        for batch in batches:
+            for docno, texts in zip(batch, _field_texts(corpus, batch), strict=True):
+                documents[docno] = {'text': joined(texts), **dict(zip(corpus.fields, texts, strict=True))}
+        return inp.assign(**{field: [documents[docno][field] for docno in docnos] for field in self.fields})
 
     def __repr__(self) -> str:
         return f'{self.index!r}.text_loader({self.fields!r})'
+
+
+def _field_texts(corpus: Corpus, docnos: list[str]) -> list[Sequence[str]]:
+    docids = corpus.docids(docnos)
+    if (docids < 0).any() and (corpus.population is None or corpus.population.engine_index is None):
+        raise corpus.missing_document(docnos[docids.argmin()], 'Load text from the index that holds it.')
+    outside = OutsideDocuments.of(corpus).read(docnos, docids, None)
+    stored = iter(corpus.field_texts(docids[docids >= 0]))
+    return [outside[position].texts if position in outside else next(stored) for position in range(len(docnos))]

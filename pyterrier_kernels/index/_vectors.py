@@ -1,7 +1,4 @@
-"""Unit vectors kept in a byte for each dimension.
-
-The vectors of an index's terms and documents, derived once.
-"""
+"""The vectors of an index's terms and documents, derived once and kept in a byte for each dimension."""
 
 import hashlib
 from collections.abc import Iterator
@@ -19,17 +16,17 @@ from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._eigenmap import corpus_vectors
 from pyterrier_kernels.index._tokens import gather_ranges
 
-_ROWS_AT_ONCE = 256  # so that their floats stay in the processor's cache
-
 if TYPE_CHECKING:
     from pyterrier_kernels.base._candidates import Candidates
     from pyterrier_kernels.base._query import Query
 
+_ROWS_AT_ONCE = 256  # so that their floats stay in the processor's cache
 _TERMS_AT_ONCE, _TOKENS_AT_ONCE = 10_000, 200_000  # these bound the memory, and change no result
 _PROBES = 256  # common words, and as many others, by whose vectors a function is recognised
 _MEAN_SAMPLE = 1000  # documents, which fix the mean to within a few percent of a document's length
 # A document's first words say most about it: the word at position j counts 3 exp(-j / 10) more.
 _LEAD_DECAY, _LEAD_BONUS = 10, 3
+_LEAD_REACH = 200  # beyond which that bonus is lost in rounding
 
 
 class Quantised(NamedTuple):
@@ -86,17 +83,22 @@ class TermVectors:
 
     def __init__(self, corpus: Corpus, source: Any):
         self._source = source  # so that its id stays its own
-        self._corpus, self._embed = corpus, None
+        self._corpus = corpus
+        self._embed = None
         if sources.is_corpus(source):
-            key, write = {'eigenmap': 1}, self._write_eigenmap
+            key = {'eigenmap': 1}
+            write = self._write_eigenmap
         else:
             by_frequency = np.argsort(-corpus.document_frequency, kind='stable')
             self._embed = sources.embedder(source, [corpus.words[term] for term in by_frequency[:3]])
-            key, write = {**self._fingerprint(by_frequency), 'rev': 1}, self._write_embedded
+            key = {**self._fingerprint(by_frequency), 'rev': 1}
+            write = self._write_embedded
         arrays = corpus.derive('vectors', key, write)
-        self.terms, self.lengths = Quantised(arrays['codes'], arrays['steps']), arrays['lengths']
+        self.terms = Quantised(arrays['codes'], arrays['steps'])
+        self.lengths = arrays['lengths']
         arrays = corpus.derive('document-vectors', {'terms': key, 'rev': 1}, self._write_documents)
-        self.documents, self.mean = Quantised(arrays['codes'], arrays['steps']), arrays['mean']
+        self.documents = Quantised(arrays['codes'], arrays['steps'])
+        self.mean = arrays['mean']
 
     def _fingerprint(self, by_frequency: np.ndarray) -> dict[str, Any]:
         """A mapping is known by all that it gives, and a function, which may be slow, by a sample of that."""
@@ -115,13 +117,16 @@ class TermVectors:
             yield self._embed([self._corpus.words[term] for term in ids[start : start + _TERMS_AT_ONCE].tolist()])
 
     def _write_embedded(self, writer: ArrayWriter) -> None:
-        width, waiting, found = 0, [], False
+        width = 0
+        waiting = []
+        has_any = False
         for block in self._embedded(np.arange(self._corpus.num_terms)):
-            width, found = width or block.shape[1], found or bool(block.any())
+            width = width or block.shape[1]
+            has_any = has_any or bool(block.any())
             waiting.append(block)  # until some word shows how wide the vectors are
             while width and waiting:
                 _write_terms(writer, _widened(waiting.pop(0), width))
-        if not found:
+        if not has_any:
             raise InputError(
                 f'vectors has none of the words of the index at {self._corpus.path}, such as '
                 f'{self._corpus.words[:3]}. Give vectors for lower-case words of its language.'
@@ -129,54 +134,84 @@ class TermVectors:
 
     def _write_eigenmap(self, writer: ArrayWriter) -> None:
         ids, vectors = corpus_vectors(self._corpus)
-        vectors, rows = _widened(vectors, vectors.shape[1] or 1), np.full(self._corpus.num_terms, -1)
+        vectors = _widened(vectors, vectors.shape[1] or 1)
+        rows = np.full(self._corpus.num_terms, -1)
         rows[ids] = np.arange(len(ids))
         for block in np.split(rows, range(_TERMS_AT_ONCE, len(rows), _TERMS_AT_ONCE)):
             _write_terms(writer, vectors[block] * (block >= 0)[:, None])
 
     def _write_documents(self, writer: ArrayWriter) -> None:
-        tokens, offsets, size = self._corpus.stream.tokens, self._corpus.stream.offsets, self._corpus.num_documents
-        sample = np.unique(np.linspace(0, size - 1, _MEAN_SAMPLE).astype(np.int64))
+        corpus = self._corpus
+        tokens = corpus.stream.tokens
+        offsets = corpus.stream.offsets
+        sample = np.unique(np.linspace(0, corpus.num_documents - 1, _MEAN_SAMPLE).astype(np.int64))
         positions, sample_offsets = gather_ranges(offsets, sample)
         # Dividing by one more keeps the only document of a corpus from being its mean.
-        mean = self._directions(tokens[positions], sample_offsets).sum(axis=0) / np.float32(len(sample) + 1)
+        mean = self._directions(corpus, tokens[positions], sample_offsets).sum(axis=0) / np.float32(len(sample) + 1)
         writer.write(mean=mean)
-        for start, stop in progress(
-            split_by_cost(offsets + np.arange(size + 1), _TOKENS_AT_ONCE), 'Embedding documents'
-        ):
-            block = self._directions(tokens[offsets[start] : offsets[stop]], offsets[start : stop + 1] - offsets[start])
-            writer.write(**_centred(block, mean)._asdict())
+        blocks = split_by_cost(offsets + np.arange(len(offsets)), _TOKENS_AT_ONCE)
+        for start, stop in progress(blocks, 'Embedding documents'):
+            block_offsets = offsets[start : stop + 1] - offsets[start]
+            directions = self._directions(corpus, tokens[offsets[start] : offsets[stop]], block_offsets)
+            writer.write(**_centred(directions, mean)._asdict())
 
-    def _directions(self, tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    def _directions(self, corpus: Corpus, tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """For some texts laid end to end, the unit vector of the sum of their words' vectors."""
-        corpus, lengths = self._corpus, np.diff(offsets)
+        lengths = np.diff(offsets)
         rows = np.repeat(np.arange(len(lengths)), lengths)
-        lead = (
-            _LEAD_BONUS * corpus.has_order * np.exp((offsets[rows] - np.arange(len(tokens))).clip(-200) / _LEAD_DECAY)
-        )
+        positions = np.arange(len(tokens)) - offsets[rows]
+        bonus = _LEAD_BONUS if corpus.has_order else 0
+        lead = bonus * np.exp(-np.minimum(positions, _LEAD_REACH) / _LEAD_DECAY)
         held = np.bincount(tokens, minlength=corpus.num_terms) > 0
-        ids, columns = np.flatnonzero(held), (np.cumsum(held) - 1)[tokens]
+        ids = np.flatnonzero(held)
+        columns = (np.cumsum(held) - 1)[tokens]
         # One pass adds up both the counts, as the real part, and the bonuses.
         uses = sparse.csc_array(((1 + 1j * lead).astype(np.complex64), (rows, columns)), (len(lengths), len(ids)))
         uses.data = np.sqrt(uses.data.real) + uses.data.imag
-        weights = self.lengths[ids] * np.sqrt(corpus.idf[ids], dtype=np.float32)
-        return unit_rows(uses @ (self.terms.take(ids).units() * weights[:, None]))
+        directions, vector_lengths = self.of_terms(corpus, ids)
+        weights = vector_lengths * np.sqrt(corpus.idf[ids], dtype=np.float32)
+        return unit_rows(uses @ (directions.units() * weights[:, None]))
+
+    def of_terms(self, corpus: Corpus, ids: np.ndarray) -> tuple[Quantised, np.ndarray]:
+        """Some rows of :attr:`terms` and :attr:`lengths`, by their ids in a query's corpus.
+
+        A word that the index lacks is embedded now, if the source can do that. The corpus's own vectors have none.
+        """
+        if corpus is self._corpus:
+            return self.terms.take(ids), self.lengths[ids]
+        unseen = np.flatnonzero(ids >= len(self.lengths))
+        stored_ids = np.minimum(ids, len(self.lengths) - 1)
+        directions = self.terms.take(stored_ids)
+        lengths = self.lengths[stored_ids]
+        vectors = self._of_words([corpus.words[term] for term in ids[unseen].tolist()])
+        directions.codes[unseen], directions.steps[unseen] = Quantised.of(vectors)
+        lengths[unseen] = _lengths(vectors)
+        return directions, lengths
+
+    def _of_words(self, words: list[str]) -> np.ndarray:
+        width = self.terms.codes.shape[1]
+        if self._embed is None or not words:
+            return np.zeros((len(words), width), np.float32)
+        return _widened(self._embed(words), width)
 
     def of_query(self, query: 'Query') -> np.ndarray:
         """A row for each of a query's terms, at its full length. A word that the index lacks is embedded now."""
-        ids = np.maximum(query.ids, 0)
-        vectors = self.terms.take(ids).units() * (self.lengths[ids] * (query.ids >= 0))[:, None]
-        if self._embed is not None and len(lacking := np.flatnonzero(~vectors.any(axis=1))):
-            vectors[lacking] = _widened(self._embed([query.words[position] for position in lacking]), vectors.shape[1])
+        is_stored = (query.ids >= 0) & (query.ids < len(self.lengths))
+        ids = np.where(is_stored, query.ids, 0)
+        vectors = self.terms.take(ids).units() * (self.lengths[ids] * is_stored)[:, None]
+        if self._embed is not None:
+            lacking = np.flatnonzero(~vectors.any(axis=1))
+            vectors[lacking] = self._of_words([query.words[position] for position in lacking])
         return vectors
 
     def of_candidates(self, candidates: 'Candidates') -> Quantised:
-        """The rows of :attr:`documents`. Those of documents that the index lacks are computed from their text."""
-        found = self.documents.take(np.maximum(candidates.docids, 0))
-        if len(outside := np.flatnonzero(candidates.docids < 0)):
-            computed = _centred(self._directions(*candidates.take(outside).tokens), self.mean)
-            found.codes[outside], found.steps[outside] = computed
-        return found
+        """The rows of :attr:`documents`. Those of documents that the index lacks are computed from their terms."""
+        vectors = self.documents.take(np.maximum(candidates.docids, 0))
+        if candidates.outside:
+            outside = np.flatnonzero(candidates.docids < 0)
+            directions = self._directions(candidates.corpus, *candidates.take(outside).tokens)
+            vectors.codes[outside], vectors.steps[outside] = _centred(directions, self.mean)
+        return vectors
 
     def of_documents(self, candidates: 'Candidates') -> np.ndarray:
         """:meth:`of_candidates` as unit vectors."""
@@ -184,7 +219,11 @@ class TermVectors:
 
 
 def _write_terms(writer: ArrayWriter, vectors: np.ndarray) -> None:
-    writer.write(**Quantised.of(vectors)._asdict(), lengths=np.sqrt(np.einsum('ij,ij->i', vectors, vectors)))
+    writer.write(**Quantised.of(vectors)._asdict(), lengths=_lengths(vectors))
+
+
+def _lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum('ij,ij->i', vectors, vectors))
 
 
 def _widened(vectors: np.ndarray, width: int) -> np.ndarray:
@@ -205,6 +244,7 @@ def term_vectors(owner: object, corpus: Corpus, source: Any) -> TermVectors | No
             "wordllama's vectors are English, so they are left out on this index. Use vectors='corpus', or your own.",
         )
         return None
+    corpus = corpus.stored
     if source is None or corpus.num_terms == 0:
         return None
     return corpus.remember(

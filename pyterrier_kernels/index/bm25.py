@@ -9,10 +9,10 @@ import pandas as pd
 import pyterrier as pt
 
 from pyterrier_kernels._utils.checks import check_count, check_number
-from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._candidates import Candidates, corpus_for
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.engines import BuiltinDialect
-from pyterrier_kernels.base._frames import Results, ranked_frame, rows_as_dicts
+from pyterrier_kernels.base._frames import Ranking, Results, ranked_frame, rows_as_dicts
 from pyterrier_kernels.base._query import Query, read_query
 from pyterrier_kernels.base._stage import IndexStage
 from pyterrier_kernels.index._corpus import Corpus
@@ -60,30 +60,35 @@ class BM25(IndexStage):
         check_count('num_results', self.num_results)
 
     def transform(self, inp: pd.DataFrame) -> pd.DataFrame:
-        """The best documents for each query, or the given documents with new scores."""
+        """The top documents for each query, or the given documents with new scores."""
         with pt.validate.any(inp, context=self) as validator:
             for frame, column in itertools.product(('query_frame', 'result_frame'), ('query', 'query_toks')):
                 getattr(validator, frame)(extra_columns=[column])
         return self._rescore(inp) if 'docno' in inp else self.retrieve(inp)
 
     def retrieve(self, topics: pd.DataFrame, read: Sequence[Query] | None = None) -> pd.DataFrame:
-        """The best documents for each query. A stage that has ``read`` the queries need not write them out."""
-        found: list[tuple[np.ndarray, np.ndarray]] = []
+        """The top documents for each query. A stage that has ``read`` the queries need not write them out."""
+        docids: Sequence[np.ndarray] = []
+        scores: Sequence[np.ndarray] = []
         docnos: Any = []
         if len(topics):  # PyTerrier inspects transformers with empty frames, which must cost nothing
             corpus = self._open()
             queries = [read_query(corpus, row) for row in rows_as_dicts(topics)] if read is None else read
-            found = self._map(lambda query: self.best(corpus, query), queries)
-            docnos = corpus.docno_array(np.concatenate([docids for docids, _ in found]))
-        rows = [np.full(len(docids), row) for row, (docids, _) in enumerate(found)]
-        frame = ranked_frame(topics, rows, [part for _, part in found], _SCORE_COLUMNS)
+            docids, scores = zip(*self._map(lambda query: self.best(corpus, query), queries), strict=True)
+            docnos = corpus.docno_array(np.concatenate(docids))
+        rows = [np.full(len(of_query), row) for row, of_query in enumerate(docids)]
+        frame = ranked_frame(topics, rows, list(scores), _SCORE_COLUMNS)
         frame.insert(frame.shape[1] - len(_SCORE_COLUMNS), 'docno', pd.Series(docnos, dtype=str))
         return frame
 
     def best(self, corpus: Corpus, query: Query) -> tuple[np.ndarray, np.ndarray]:
-        """The positions and scores of one query's best documents."""
-        postings, known = Postings.of(corpus), query.ids >= 0
-        ids, scores = query.ids[known], np.zeros(corpus.num_documents)
+        """The positions and scores of one query's top documents."""
+        corpus = corpus.stored
+        corpus.require_whole('the built-in BM25')
+        postings = Postings.of(corpus)
+        known = (query.ids >= 0) & (query.ids < corpus.num_terms)
+        ids = query.ids[known]
+        scores = np.zeros(corpus.num_documents)
         norms = corpus.remember_latest(
             'length norms', (self.k1, self.b), lambda: length_norms(corpus, postings.lengths, self.k1, self.b)
         )
@@ -102,11 +107,14 @@ class BM25(IndexStage):
         scores: list[np.ndarray] = []
         if rankings:
             corpus = self._open()
-            work = [(read_query(corpus, ranking.query_row), Candidates.of(corpus, ranking)) for ranking in rankings]
-            scores = self._map(lambda one: self._scores(*one), work)
+            scores = self._map(lambda ranking: self._rescored(corpus, ranking), rankings)
         orders = [np.argsort(-part, kind='stable') for part in scores]
         rows = [ranking.rows[order] for ranking, order in zip(rankings, orders, strict=True)]
         return ranked_frame(results, rows, [part[order] for part, order in zip(scores, orders, strict=True)])
+
+    def _rescored(self, corpus: Corpus, ranking: Ranking) -> np.ndarray:
+        query = read_query(corpus_for(corpus, ranking, None), ranking.query_row)
+        return self._scores(query, Candidates.of(query.corpus, ranking))
 
     def _scores(self, query: Query, candidates: Candidates) -> np.ndarray:
         scores = candidates.bm25(query, self.k1, self.b)
