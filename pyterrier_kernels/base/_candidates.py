@@ -287,6 +287,11 @@ def corpus_for(corpus: Corpus, ranking: Ranking, depth: int | None) -> Corpus:
     return open_view(corpus) if OutsideDocuments.of(corpus).given_texts(docids, ranking.texts[:depth]) else corpus
 
 
+def texts_of(corpus: Corpus, docnos: Sequence[str]) -> list[str]:
+    """The text of some documents that belong to no one query."""
+    return list(map(joined, OutsideDocuments.of(corpus).field_texts(docnos)))
+
+
 def with_scores(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
     """The ranking, by BM25 if it has no scores. If they all tie, BM25 chooses which are within ``depth``."""
     unscored = np.isnan(ranking.scores[0])

@@ -112,6 +112,11 @@ class Corpus:
         return self.population is not None
 
     @property
+    def has_engine(self) -> bool:
+        """Whether this is a sample of an engine's index, from which other documents can be read."""
+        return self.population is not None and self.population.engine_index is not None
+
+    @property
     def collection_size(self) -> int:
         """The number of documents in the whole collection."""
         return self.num_documents if self.population is None else self.population.size

@@ -83,12 +83,18 @@ class OutsideDocuments:
         documents.update(zip(absent, self._from_engine([docnos[position] for position in absent]), strict=True))
         return documents
 
+    def field_texts(self, docnos: Sequence[str]) -> list[Sequence[str]]:
+        """For each document, whether it is stored here or by the engine, the text of each field."""
+        docids = self._corpus.docids(docnos)
+        stored = iter(self._corpus.field_texts(docids[docids >= 0]))
+        outside = self.read(docnos, docids, None)
+        return [outside[position].texts if docid < 0 else next(stored) for position, docid in enumerate(docids)]
+
     def can_be_read(self, docnos: Sequence[str]) -> np.ndarray:
         """Whether each document can be had without its text. A sample with no engine cannot say that any is gone."""
-        population = self._corpus.population
-        if population is None:
+        if not self._corpus.is_sample:
             return self._corpus.docids(docnos) >= 0
-        if population.engine_index is None or not docnos:
+        if not self._corpus.has_engine or not docnos:
             return np.ones(len(docnos), bool)
         with self._engine_lock:
             return np.array(self._open_engine(docnos[0]).docids(docnos)) >= 0

@@ -8,7 +8,7 @@ from more_itertools import chunked
 
 from pyterrier_kernels.base._stage import Stage
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index._corpus import Corpus, CorpusSource, joined
+from pyterrier_kernels.index._corpus import CorpusSource, joined
 from pyterrier_kernels.index._outside import OutsideDocuments
 
 _BATCH = 1000
@@ -36,24 +36,18 @@ class TextLoader(Stage):
         pt.validate.columns(inp, includes=['docno'], context=self)
         corpus = self.index.corpus()
         docnos = list(map(str, inp['docno'].tolist()))
+        docids = corpus.docids(docnos)
+        if (docids < 0).any() and not corpus.has_engine:
+            raise corpus.missing_document(docnos[docids.argmin()], 'Load text from the index that holds it.')
         distinct = list(dict.fromkeys(docnos))
         batches: Iterable[list[str]] = list(chunked(distinct, _BATCH))
         if self.verbose:
             batches = pt.tqdm(batches, desc='Loading text')
         documents = {}
         for batch in batches:
-            for docno, texts in zip(batch, _field_texts(corpus, batch), strict=True):
+            for docno, texts in zip(batch, OutsideDocuments.of(corpus).field_texts(batch), strict=True):
                 documents[docno] = {'text': joined(texts), **dict(zip(corpus.fields, texts, strict=True))}
         return inp.assign(**{field: [documents[docno][field] for docno in docnos] for field in self.fields})
 
     def __repr__(self) -> str:
         return f'{self.index!r}.text_loader({self.fields!r})'
-
-
-def _field_texts(corpus: Corpus, docnos: list[str]) -> list[Sequence[str]]:
-    docids = corpus.docids(docnos)
-    if (docids < 0).any() and (corpus.population is None or corpus.population.engine_index is None):
-        raise corpus.missing_document(docnos[docids.argmin()], 'Load text from the index that holds it.')
-    outside = OutsideDocuments.of(corpus).read(docnos, docids, None)
-    stored = iter(corpus.field_texts(docids[docids >= 0]))
-    return [outside[position].texts if position in outside else next(stored) for position in range(len(docnos))]

@@ -102,19 +102,28 @@ class BM25(IndexStage):
         best = best_documents(scores, min(int(self.num_results), len(scores)))
         return best, scores[best]
 
-    def _rescore(self, results: pd.DataFrame) -> pd.DataFrame:
+    def _rescore(self, results: pd.DataFrame, *, keep_if_unable: bool = False) -> pd.DataFrame:
+        """The results with new scores. With ``keep_if_unable``, a query that cannot be scored here keeps its own."""
         rankings = list(Results(results.drop(columns=_SCORE_COLUMNS, errors='ignore')))
+        earlier = np.full(len(results), np.nan)
+        if keep_if_unable and 'score' in results:
+            earlier = pd.to_numeric(results['score'], errors='coerce').to_numpy(float, na_value=np.nan)
         scores: list[np.ndarray] = []
         if rankings:
             corpus = self._open()
-            scores = self._map(lambda ranking: self._rescored(corpus, ranking), rankings)
+            scores = self._map(lambda ranking: self._new_scores(corpus, ranking, earlier[ranking.rows]), rankings)
         orders = [np.argsort(-part, kind='stable') for part in scores]
         rows = [ranking.rows[order] for ranking, order in zip(rankings, orders, strict=True)]
         return ranked_frame(results, rows, [part[order] for part, order in zip(scores, orders, strict=True)])
 
-    def _rescored(self, corpus: Corpus, ranking: Ranking) -> np.ndarray:
+    def _new_scores(self, corpus: Corpus, ranking: Ranking, earlier: np.ndarray) -> np.ndarray:
+        has_earlier = np.isfinite(earlier).all() and earlier.min() < earlier.max()
+        # A sample's statistics stand for other documents too, but those of a whole index need not.
+        if has_earlier and not corpus.is_sample and (corpus.docids(map(str, ranking.docnos.tolist())) < 0).any():
+            return earlier
         query = read_query(corpus_for(corpus, ranking, None), ranking.query_row)
-        return self._scores(query, Candidates.of(query.corpus, ranking))
+        scores = self._scores(query, Candidates.of(query.corpus, ranking))
+        return earlier if has_earlier and not scores.any() and not query.is_structured else scores
 
     def _scores(self, query: Query, candidates: Candidates) -> np.ndarray:
         scores = candidates.bm25(query, self.k1, self.b)
