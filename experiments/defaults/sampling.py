@@ -76,7 +76,9 @@ def measure(bed: Testbed, options: argparse.Namespace) -> Iterator[dict[str, Any
 
 def plot(table: pd.DataFrame, collection: str, documents: int) -> Any:
     figure, axes = pyplot().subplots(figsize=(8, 4.2), layout='constrained')
-    table = table.assign(size=[documents if size == _WHOLE else size for size in table['size']]).sort_values('size', kind='stable')
+    table = table.assign(size=[documents if size == _WHOLE else size for size in table['size']]).sort_values(
+        'size', kind='stable'
+    )
     for marker, (name, rows) in zip(_MARKERS, table.groupby('system', sort=False), strict=False):
         axes.plot(rows['size'], rows['gain'], marker=marker, label=name)
     sizes = table['size'].unique()

@@ -11,7 +11,7 @@ import pandas as pd
 import pyterrier as pt
 
 from pyterrier_kernels._utils.checks import check_choice, check_count
-from pyterrier_kernels.base._candidates import as_feedback
+from pyterrier_kernels.base._candidates import as_feedback, corpus_for
 from pyterrier_kernels.base._constraints import loses_signs
 from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output, QueryDialect
 from pyterrier_kernels.base._dialects.discovery import dialect_of
@@ -20,7 +20,7 @@ from pyterrier_kernels.base._frames import Ranking, Results, rows_as_dicts
 from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query as ParsedQuery, latest_query_row, read_query
 from pyterrier_kernels.base._search import ExpandedSearch
 from pyterrier_kernels.base._stage import IndexStage
-from pyterrier_kernels.base._views import Documents, Query, term_ids_of, top_documents, total_weight
+from pyterrier_kernels.base._views import Documents, Query, admitted_ids_of, top_documents, total_weight
 from pyterrier_kernels.base._workarounds import Route, guess_route, warn_caller, watch_rewriters
 from pyterrier_kernels.base._writing import Written, advice_on, as_column
 from pyterrier_kernels.errors import InputError
@@ -102,8 +102,8 @@ class Expander(IndexStage):
         self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
     ) -> list[Expansion]:
         def expansion_of(number: int) -> Expansion:
-            query = Query(corpus, queries[number])
-            docs = top_documents(corpus, rankings[number], self.depth) if self.takes_results else None
+            query = Query(queries[number].corpus, queries[number])
+            docs = top_documents(query._corpus, rankings[number], self.depth) if self.takes_results else None
             if docs is not None and len(docs) == 0:  # it was given judgments, and none is relevant
                 return NO_EXPANSION
             return _as_expansion(self.expand(query, docs), query, docs, f'{type(self).__name__}.expand')
@@ -132,8 +132,9 @@ class Expander(IndexStage):
         self, topics: pd.DataFrame, rankings: Sequence[Ranking]
     ) -> tuple[Corpus, list[ParsedQuery], list[Ranking]]:
         corpus = self._open()
-        queries = [read_query(corpus, latest_query_row(row)) for row in rows_as_dicts(topics)]
         depth = self._feedback_depth()
+        corpora = [corpus_for(corpus, ranking, depth) for ranking in rankings] or itertools.repeat(corpus)
+        queries = list(map(read_query, corpora, map(latest_query_row, rows_as_dicts(topics))))
         feedback = [
             as_feedback(corpus, query, ranking, depth) for query, ranking in zip(queries, rankings, strict=False)
         ]
@@ -150,7 +151,7 @@ class Expander(IndexStage):
         has_own_hook = type(self).expand is not Expander.expand
         expand = self._expand_words if has_own_hook else self._expand_terms
         pairs = zip(queries, expand(corpus, queries, rankings), strict=True)
-        return [Expanded(corpus, query, without_excluded(corpus, query, expansion)) for query, expansion in pairs]
+        return [Expanded(query.corpus, query, without_excluded(query.corpus, query, terms)) for query, terms in pairs]
 
     def through(self, retriever: pt.Transformer, *, prune: bool = False) -> ExpandedSearch:
         """One stage that expands each query, searches with ``retriever``, and hands on the user's own query.
@@ -233,7 +234,8 @@ def _as_expansion(words: Any, query: Query, docs: Documents | None, source: str)
                 f'{source} gave {word!r:.40} the weight {weight!s:.40} for query {query.qid!r}. '
                 'Return words as strings, each with a finite weight of at least 0.'
             )
-        for term in term_ids_of(query._corpus, word) if docs is None else docs._ids_of(word):
+        known = None if docs is None else docs._term_ids.get(word)
+        for term in known if known and min(known) >= 0 else admitted_ids_of(query._corpus, word):
             if term >= 0 and weight:
                 weights[term] = weights.get(term, 0.0) + float(weight)
     if not weights:

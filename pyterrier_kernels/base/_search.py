@@ -117,11 +117,12 @@ class Search:
             return check_run(engine.transform(topics.copy(deep=False)), topics, engine)
 
         corpus = self._index.corpus()
-        unexpanded = [Expanded(corpus, read_query(corpus, row), NO_EXPANSION) for row in rows]
+        queries = [read_query(corpus, row) for row in rows]
+        unexpanded = [Expanded(query.corpus, query, NO_EXPANSION) for query in queries]
         if may_be_too_long:  # writing it out cuts it to its heaviest terms
             results = search_with(engine, topics, [write_query(*query, dialect) for query in unexpanded], dialect)
         else:
-            sent = [_readable_text(text, query, dialect) for text, (_, query, _) in zip(texts, unexpanded, strict=True)]
+            sent = [_readable_text(text, query, dialect) for text, query in zip(texts, queries, strict=True)]
             results = check_run(engine.transform(topics.assign(query=sent)), topics, engine)
             results = _with_own_queries(results, topics)
         return without_forbidden(results, unexpanded, dialect)
@@ -162,11 +163,12 @@ class Search:
 
     def _rank_candidates(self, topics: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
         """By the built-in BM25, since PISA, Anserini and caches cannot be held to some documents."""
-        bm25 = self._engine if isinstance(self._engine, BM25) else self._index.bm25()
+        bm25 = self._engine if isinstance(self._engine, BM25) else BM25(self._index)
         stale = [name for name in pt.model.query_columns(candidates) if name not in topics]
         is_asked = candidates['qid'].astype(str).isin(topics['qid'].astype(str))
         rows = candidates[is_asked].drop(columns=stale).drop_duplicates(['qid', 'docno'])
-        return bm25.transform(with_query_columns(rows, topics))
+        results = with_query_columns(rows, topics)
+        return bm25._rescore(results, keep_if_unable=True) if type(bm25) is BM25 else bm25.transform(results)
 
 
 def _readable_text(text: str, query: Query, dialect: QueryDialect) -> str:

@@ -82,7 +82,7 @@ class VectorMatch:
     @cached_property
     def cosines(self) -> np.ndarray:
         """A row for each of the candidates' terms, and a column for each of :attr:`concepts`."""
-        terms = self._query.table.terms.take(self._candidates.term_counts.terms)
+        terms = self._query.table.of_terms(self._candidates.corpus, self._candidates.term_counts.terms)[0]
         with one_thread_if_small(len(self._candidates)):
             return terms.cosines(Quantised.of(self._query.words[self.concepts]))
 

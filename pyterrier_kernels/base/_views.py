@@ -155,6 +155,12 @@ def term_ids_of(corpus: Corpus, word: str) -> list[int]:
     return corpus.term_ids(corpus.analyser.stem(words_in(corpus, word, 'tokens'))).tolist()
 
 
+def admitted_ids_of(corpus: Corpus, word: str) -> list[int]:
+    """:func:`term_ids_of`, but that a sample takes in a word that it lacks, since other documents may hold it."""
+    words = words_in(corpus, word, 'tokens')
+    return corpus.admit(corpus.analyser.stem(words), words).tolist()
+
+
 def checked_scores(scores: Any, query: Query, docs: Documents, source: str) -> np.ndarray | None:
     """What ``source``, a reranker or a signal, gave for some documents, or ``None`` if it has no opinion."""
     if scores is None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyterrier_kernels.base._candidates import corpus_for
 from pyterrier_kernels.base._frames import FILTERED, TOPIC_MARK, Ranking, Results, marked_topic_columns, ranked_frame
 from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query, read_latest_query, read_query
 from pyterrier_kernels.base._stage import IndexStage
@@ -19,6 +20,8 @@ from pyterrier_kernels.index._corpus import Corpus
 RUN_COLUMNS = ['lexical_score', 'dense_score']
 DENSE_TRUST = 'query_dense_trust'
 ANSWERS = 'query_scored'
+
+_FEEDBACK_DEPTH = 100  # the documents that decide whether a query needs words that a whole index lacks
 
 
 class Answers(NamedTuple):
@@ -94,8 +97,8 @@ def read_batch(stage: IndexStage, frame: pd.DataFrame, topic_columns: Sequence[s
     corpus = stage._open()
     states = []
     for ranking in results:
-        query = read_query(corpus, ranking.query_row)
-        states.append(QueryState(corpus, query, read_latest_query(corpus, ranking.query_row, query), ranking))
+        query = read_query(corpus_for(corpus, ranking, _FEEDBACK_DEPTH), ranking.query_row)
+        states.append(QueryState(query.corpus, query, read_latest_query(corpus, ranking.query_row, query), ranking))
     return Batch(results, states, FILTERED in frame and bool(frame[FILTERED].any()))
 
 

@@ -12,7 +12,7 @@ from more_itertools import map_reduce
 
 from pyterrier_kernels._utils.checks import check_count
 from pyterrier_kernels._utils.reprs import short_repr
-from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._candidates import texts_of
 from pyterrier_kernels.base._frames import Ranking, ranked_frame, rows_as_dicts
 from pyterrier_kernels.base._query import EXPANSION_COLUMNS, users_own_query
 from pyterrier_kernels.base._stage import Stage, short_name
@@ -189,9 +189,8 @@ def _texts_to_score(corpus: Corpus, pairs: pd.DataFrame) -> list[Any]:
         texts = _with_other_fields(corpus, pairs)
     rows = [row for row, text in enumerate(texts) if not isinstance(text, str)]
     if rows and corpus.has_text:
-        docnos = pairs['docno'].to_numpy(object)[rows]
-        documents = Ranking({}, np.array(rows), np.zeros(len(rows)), docnos)
-        for row, text in zip(rows, Candidates.of(corpus, documents).texts(), strict=True):
+        docnos = list(map(str, pairs['docno'].to_numpy(object)[rows]))
+        for row, text in zip(rows, texts_of(corpus, docnos), strict=True):
             texts[row] = text
     return texts
 
