@@ -84,13 +84,18 @@ def open_view(corpus: Corpus) -> Corpus:
     return corpus if isinstance(corpus, OpenCorpus) else OpenCorpus(corpus)
 
 
-def with_spare_nodes(graph: sparse.csr_array, corpus: Corpus) -> sparse.csr_array:
-    """A graph over the stored terms, with a node that has no edges for each spare id. It shares the edges."""
-    if graph.shape[0] == corpus.num_terms:
+def with_spare_nodes(graph: sparse.csr_array, corpus: Corpus, *, loops: bool = False) -> sparse.csr_array:
+    """A graph over the stored terms, with a node for each spare id. That has no edge, or only a loop of weight 1."""
+    size = graph.shape[0]
+    if size == corpus.num_terms:
         return graph
-    offsets = np.pad(graph.indptr, (0, corpus.num_terms - graph.shape[0]), mode='edge')
+    offsets = np.pad(graph.indptr, (0, corpus.num_terms - size), mode='edge')
     offsets.flags.writeable = graph.indptr.flags.writeable  # so that Numba compiles once
-    return sparse.csr_array((graph.data, graph.indices, offsets), shape=(corpus.num_terms, corpus.num_terms))
+    widened = sparse.csr_array((graph.data, graph.indices, offsets), shape=(corpus.num_terms, corpus.num_terms))
+    if not loops:
+        return widened
+    is_spare = np.arange(corpus.num_terms) >= size
+    return widened + sparse.diags_array(is_spare.astype(graph.dtype), format='csr')
 
 
 class _Tables:

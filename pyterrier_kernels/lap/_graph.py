@@ -12,6 +12,7 @@ from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import Analyser, KernelIndex
 from pyterrier_kernels.index._cooccurrence import Sample
 from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._open_corpus import with_spare_nodes
 from pyterrier_kernels.index._term_graph import (
     USUAL_SAMPLE,
     association_graph,
@@ -102,10 +103,14 @@ def aligned_graph(source: GraphSource, analyser: Analyser, terms: list[str], nei
 
 
 class TermSmoothers:
-    """The semantic kernels over an index's terms. Each is made once, and stored with the index."""
+    """The semantic kernels over an index's terms. Each is made once, and stored with the index.
+
+    A word that a sample lacks has no neighbours.
+    """
 
     def __init__(self, corpus: Corpus, graph: Any, neighbours: int):
-        self._corpus = corpus
+        self._corpus = corpus.stored
+        self._query_corpus = corpus
         self._source = None if graph is None else graph_source(graph)
         self._neighbours = neighbours
         origin = self._source.corpus().build_id if isinstance(self._source, KernelIndex) else repr(self._source)
@@ -119,21 +124,21 @@ class TermSmoothers:
 
     def spread(self, scale: float, steps: tuple[float, ...] = ()) -> sparse.csr_array:
         """:func:`gaussian_spread` of the graph: where each term's mass goes. As in the paper, nothing is sampled."""
-        return self._stored(
-            f'spread {steps or format(scale, "g")}', lambda: gaussian_spread(self._graph(None), scale, steps)
-        )
+        kind = f'spread {steps or format(scale, "g")}'
+        return self._stored(kind, lambda: gaussian_spread(self._graph(None), scale, steps), loops=True)
 
     def gathered(self, scale: float, steps: tuple[float, ...] = ()) -> sparse.csr_array:
         """The transpose of :meth:`spread`: where each term's mass comes from."""
         key = ('lap gathered', scale, steps, *self._key)
-        return self._corpus.remember(key, lambda: self.spread(scale, steps).T.tocsr())
+        return self._query_corpus.remember(key, lambda: self.spread(scale, steps).T.tocsr())
 
-    def _stored(self, kind: str, make: Callable[[], sparse.csr_array]) -> sparse.csr_array:
+    def _stored(self, kind: str, make: Callable[[], sparse.csr_array], *, loops: bool = False) -> sparse.csr_array:
         def load() -> sparse.csr_array:
             parameters = {'kind': kind, 'graph': self._key, 'rev': 2}
-            return square_matrix(self._corpus.derive('lap', parameters, lambda writer: write_rows(writer, [make()])))
+            arrays = self._corpus.derive('lap', parameters, lambda writer: write_rows(writer, [make()]))
+            return with_spare_nodes(square_matrix(arrays), self._query_corpus, loops=loops)
 
-        return self._corpus.remember(('lap', kind, *self._key), load)
+        return self._query_corpus.remember(('lap', kind, *self._key), load)
 
     def _graph(self, sample: Sample | None) -> sparse.csr_array:
         corpus = self._corpus

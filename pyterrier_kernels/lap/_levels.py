@@ -195,7 +195,7 @@ class LevelScorer:
         if self._settings.background == 'pivoted':
             return np.full(len(terms), smoothing)
         if self._settings.background == 'uniform':
-            return np.full(len(terms), smoothing * (1 / corpus.num_terms))
+            return np.full(len(terms), smoothing * (1 / max(corpus.stored.num_terms, 1)))
         return smoothing * (corpus.collection_frequency[terms] / corpus.num_tokens)
 
     def _codes_at(self, level: Level, view: _View) -> _Codes:

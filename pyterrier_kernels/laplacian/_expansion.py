@@ -133,12 +133,13 @@ class ResistanceExpansion(Expander):
         kernel = graph.shared_kernel(function)
 
         def expansion_of(query: Query) -> Expansion:
-            emphasis = query_emphasis(corpus, query)
+            emphasis = query_emphasis(query.corpus, query)
             if self.selection == 'joint' and self.graph.terms is None:
                 nodes, weights = emphasis
             else:
                 nodes, weights = graph.vocabulary.of_query(query)
-            placed = kernel.placed[nodes]
+            placed = nodes < len(kernel.placed)  # a word that a sample lacks is not in the graph
+            placed[placed] = kernel.placed[nodes[placed]]
             if not placed.any():
                 return NO_EXPANSION
             if self.selection == 'joint':

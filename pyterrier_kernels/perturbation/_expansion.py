@@ -155,19 +155,19 @@ class PerturbationRM3(Expander):
         corpus, queries, rankings = self._as_terms(*self._read(results))
         if len(queries) != 1:
             raise InputError(f'term_features takes the results of one query, and was given {len(queries)}. Select one.')
-        feedback = self._feedback_makers(corpus, queries, rankings)[0]()
+        feedback = self._feedback_makers(queries, rankings)[0]()
         if feedback is None:
             raise InputError(f'No word of this query is in the index at {corpus.path}. Try another query.')
         ids = likeliest_terms(feedback, terms)
         models = smoothed_models(feedback, ids)
-        words = pd.Index([corpus.words[term] for term in ids], name='word')
+        words = pd.Index([queries[0].corpus.words[term] for term in ids], name='word')
         return pd.DataFrame(feature_map(models[:, 0], models[:, 1:]), words, feedback.variant_names())
 
     def _feedback_depth(self) -> int:
         return max(self.depth, self.fb_docs)
 
     def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
-        makers = self._feedback_makers(corpus, queries, rankings)
+        makers = self._feedback_makers(queries, rankings)
 
         def expansion_of(number: int) -> Expansion:
             feedback = makers[number]()
@@ -176,15 +176,15 @@ class PerturbationRM3(Expander):
         return self._map(expansion_of, range(len(queries)))
 
     def _feedback_makers(
-        self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]
+        self, queries: Sequence[Query], rankings: Sequence[Ranking]
     ) -> list[Callable[[], Feedback | None]]:
         """The work that is left for each query once any retrieval is done, so that threads can share it."""
         rules = FeedbackRules(self.strategy, self.weighting, self.fb_docs, self.depth)
         if self.retriever is None:
             pairs = zip(queries, rankings, strict=True)
-            return [partial(rules.from_results, corpus, query, ranking) for query, ranking in pairs]
+            return [partial(rules.from_results, query, ranking) for query, ranking in pairs]
         dialect = dialect_of(self.retriever, 'query_toks' if self.output == 'query_toks' else None)
-        return rules.from_retrieval(corpus, queries, rankings, self.retriever, dialect)
+        return rules.from_retrieval(queries, rankings, self.retriever, dialect)
 
     def _expansion(self, query: Query, feedback: Feedback | None) -> Expansion:
         if feedback is None or self.fb_terms == 0:

@@ -79,27 +79,27 @@ class FeedbackRules:
     fb_docs: int
     depth: int
 
-    def from_results(self, corpus: Corpus, query: Query, ranking: Ranking) -> Feedback | None:
+    def from_results(self, query: Query, ranking: Ranking) -> Feedback | None:
         """Score every variant on the documents that were retrieved for the query itself, or judged relevant to it."""
         rules = self if ranking.labels is None else replace(self, fb_docs=len(ranking.rows))
-        candidates = Candidates.of(corpus, ranking, max(rules.depth, rules.fb_docs))
-        return rules._from_shared_candidates(self._variants(corpus, query), candidates)
+        candidates = Candidates.of(query.corpus, ranking, max(rules.depth, rules.fb_docs))
+        return rules._from_shared_candidates(self._variants(query), candidates)
 
     def from_retrieval(
         self,
-        corpus: Corpus,
         queries: Sequence[Query],
         rankings: Sequence[Ranking],
         retriever: pt.Transformer,
         dialect: QueryDialect,
     ) -> list[Callable[[], Feedback | None]]:
         """Run the variants of all the queries through ``retriever``, in one batch, and return what is left to do."""
-        all_variants = [self._variants(corpus, query) for query in queries]
-        all_runs = _retrieve_variants(corpus, queries, all_variants, retriever, dialect)
+        all_variants = [self._variants(query) for query in queries]
+        all_runs = _retrieve_variants(queries, all_variants, retriever, dialect)
         work = zip(queries, rankings, all_variants, all_runs, strict=True)
-        return [partial(self._from_runs, corpus, *arguments) for arguments in work]
+        return [partial(self._from_runs, *arguments) for arguments in work]
 
-    def _variants(self, corpus: Corpus, query: Query) -> Variants:
+    def _variants(self, query: Query) -> Variants:
+        corpus = query.corpus
         ids, weights = query.known()
         _, emphasis = query_emphasis(corpus, query)
         scoring_weights = emphasis if self.weighting == 'bm25' else weights
@@ -128,11 +128,12 @@ class FeedbackRules:
         return self._estimate_models(variants, candidates, weights)
 
     def _from_runs(
-        self, corpus: Corpus, query: Query, ranking: Ranking, variants: Variants, runs: dict[int, Ranking]
+        self, query: Query, ranking: Ranking, variants: Variants, runs: dict[int, Ranking]
     ) -> Feedback | None:
         """The feedback when each variant has a run of its own. One that retrieved nothing is dropped."""
         if ranking.labels is not None:  # no retrieval can improve on judgments
-            return self.from_results(corpus, query, ranking)
+            return self.from_results(query, ranking)
+        corpus = query.corpus
         depth = max(self.depth, self.fb_docs)
         numbers = sorted(runs)
         variants = variants._replace(factors=variants.factors[numbers])
@@ -186,7 +187,6 @@ class FeedbackRules:
 
 
 def _retrieve_variants(
-    corpus: Corpus,
     queries: Sequence[Query],
     all_variants: Sequence[Variants],
     retriever: pt.Transformer,
@@ -199,7 +199,7 @@ def _retrieve_variants(
         for number, factors in enumerate(variants.factors):
             tokens = _variant_tokens(query, spellings, factors)
             if tokens:
-                topics.append({'qid': f'{query_number}-{number}', **_query_columns(tokens, corpus, dialect)})
+                topics.append({'qid': f'{query_number}-{number}', **_query_columns(tokens, query.corpus, dialect)})
 
     runs = {}
     if topics:

@@ -1,5 +1,6 @@
 """The relatedness of a whole vocabulary, cut to each term's nearest neighbours."""
 
+import copy
 import functools
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from pyterrier_kernels._utils.shards import progress
 from pyterrier_kernels._utils.storage import ArrayWriter
 from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._open_corpus import with_spare_nodes
 from pyterrier_kernels.index._term_graph import square_matrix, strongest_in_rows, write_rows
 from pyterrier_kernels.semafor._paths import Rows
 from pyterrier_kernels.semafor._relatedness import Relatedness, Term, checked_values, fingerprint_of, known_indices
@@ -68,7 +70,15 @@ class RelatednessGraph:
     @classmethod
     def of(cls, corpus: Corpus, measure: Relatedness | None) -> 'RelatednessGraph':
         """The graph of ``corpus``, made once. With no measure, every term is related only to itself."""
-        return corpus.remember(('term graph', fingerprint_of(measure)), lambda: cls(corpus, measure))
+
+        def make() -> RelatednessGraph:
+            if corpus is corpus.stored:
+                return cls(corpus, measure)
+            graph = copy.copy(cls.of(corpus.stored, measure))
+            graph.matrix = with_spare_nodes(graph.matrix, corpus)
+            return graph
+
+        return corpus.remember(('term graph', fingerprint_of(measure)), make)
 
     def relatives(self, word: str) -> tuple[np.ndarray, np.ndarray]:
         """The ids of the terms nearest to a word that the index lacks, and their relatedness to it."""

@@ -223,7 +223,7 @@ class SemaFor(Reranker):
             warn_once(self, 'WordNet is English, so SemaFor leaves it out on this index. Give relatedness=None.')
             return None
         # Looking for WordNet takes as long as a query does.
-        return corpus.remember(('wordnet', self.comparison), lambda: choose_measure('wordnet', self.comparison))
+        return corpus.stored.remember(('wordnet', self.comparison), lambda: choose_measure('wordnet', self.comparison))
 
     # By concepts
 

@@ -8,6 +8,7 @@ import pytest
 import pyterrier_kernels as ptk
 from pyterrier_kernels.base import _candidates as module
 from pyterrier_kernels.base._candidates import LONG_DOCUMENT, Candidates
+from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.lap._excerpts import excerpts
 
 
@@ -16,9 +17,11 @@ def filler(random, length):
 
 
 def everything(index, outside=None):
-    corpus, docids = index.corpus(), np.arange(len(index))
-    docids[list(outside or {})] = -1
-    return Candidates(corpus, corpus.docnos(slice(None)), np.zeros(len(index)), docids, outside or {})
+    corpus, rows = index.corpus(), np.arange(len(index))
+    docnos, texts = np.array(corpus.docnos(slice(None)), object), np.full(len(index), None)
+    for row, text in (outside or {}).items():
+        docnos[row], texts[row] = f'outside-{row}', text
+    return Candidates.of(corpus, Ranking({}, rows, np.zeros(len(index)), docnos, texts))
 
 
 @pytest.mark.parametrize('outside', [False, True])
