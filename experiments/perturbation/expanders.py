@@ -19,7 +19,7 @@ class PlainRM3(PerturbationRM3):
 
     def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
         expansions = []
-        for feedback in (make() for make in self._feedback_makers(corpus, queries, rankings)):
+        for feedback in (make() for make in self._feedback_makers(queries, rankings)):
             if feedback is None:
                 expansions.append(NO_EXPANSION)
                 continue

@@ -104,11 +104,12 @@ class _Tables:
     def __init__(self, stored: Corpus, spare: int):
         size = stored.collection_size
         # A word in about this many documents is as likely to be missed by the sample as not.
-        rare = max(round(np.log(2) * size / stored.num_documents), _LEAST_RARE_FREQUENCY)
+        rare = round(np.log(2) * size / stored.num_documents)
+        rare = min(max(rare, _LEAST_RARE_FREQUENCY), size)
         counts = np.pad(stored.population_frequencies(), [(0, 0), (0, spare)], constant_values=rare)
         counts.flags.writeable = False  # as a stored corpus's are, so that Numba compiles once
         self.document_frequency, self.collection_frequency = counts
-        self.idf = bm25_idf(max(size, rare), self.document_frequency)
+        self.idf = bm25_idf(size, self.document_frequency)
         self.memory: dict[Hashable, Any] = {}
         self.locks: dict[Hashable, Any] = {}
         self.of_thread = threading.local()

@@ -205,12 +205,14 @@ def _query_anchors(
     shares = mention_share(graph.matrix.data[edges], frequency[query.ids[concepts]], frequency[related])
     groups.append(Anchors(concepts, related, related_weight * shares))
 
-    for concept in np.flatnonzero(query.ids < 0):
+    for concept in np.flatnonzero((query.ids < 0) | (query.ids >= corpus.stored.num_terms)):  # not in the graph
         related, relatedness = graph.relatives(query.words[concept])
-        if len(related):  # the word is taken to be as common as its nearest relative
-            nearest = related[relatedness.argmax()]
-            idf[concept] = corpus.idf[nearest]
-            shares = mention_share(relatedness, frequency[nearest], frequency[related])
+        if len(related):
+            term = query.ids[concept]
+            if term < 0:  # the word is taken to be as common as its nearest relative
+                term = related[relatedness.argmax()]
+            idf[concept] = corpus.idf[term]
+            shares = mention_share(relatedness, frequency[term], frequency[related])
             groups.append(Anchors(np.full(len(related), concept), related, related_weight * shares))
     return Anchors(*map(np.concatenate, zip(*groups, strict=True))), idf
 

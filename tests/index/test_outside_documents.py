@@ -1,0 +1,185 @@
+"""The methods on documents that the index does not hold, and on words that it has never seen."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pyterrier as pt
+import pytest
+
+import pyterrier_kernels as ptk
+from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.index import _open_corpus
+from tests.generated import generate
+
+FILLER = [f'report {number} on the weather and the {noun}' for number in range(20) for noun in ('tide', 'wind')]
+
+
+class Coverage(ptk.Reranker):
+    def score(self, query, docs):
+        return (docs.counts(query.words) > 0).mean(axis=1)
+
+
+class Commonest(ptk.Expander):
+    def expand(self, query, docs):
+        words = docs.words()
+        return {words[at]: 0.1 for at in np.argsort(-docs.counts(words).sum(axis=0), kind='stable')[:20]}
+
+
+SYSTEMS = {
+    'recommended': ptk.recommended,
+    'as_pipeline': lambda index, engine: ptk.recommended(index, engine).as_pipeline(),
+    'scorer': lambda index, engine: ptk.recommended(index, engine, scorer=lambda query, texts: list(map(len, texts))),
+    'LaP': lambda index, engine: engine >> ptk.LaP(index),
+    'LaP.paper': lambda index, engine: engine % 10 >> ptk.LaP.paper(index),
+    'SemaFor': lambda index, engine: engine >> ptk.SemaFor(index, relatedness=None, vectors='corpus'),
+    'ScoreSmoothing': lambda index, engine: engine >> ptk.ScoreSmoothing(index),
+    'PerturbationRM3': lambda index, engine: engine >> ptk.PerturbationRM3(index).through(engine),
+    'PerturbationRM3.paper': lambda index, engine: engine >> ptk.PerturbationRM3.paper(index, engine).through(engine),
+    'ResistanceExpansion': lambda index, engine: ptk.ResistanceExpansion(index).through(engine),
+    'a reranker': lambda index, engine: engine >> Coverage(index),
+    'an expander': lambda index, engine: engine >> Commonest(index).through(engine),
+}
+
+
+@pytest.fixture(scope='module')
+def remote(builtin_bed):
+    """A retriever that gives each document's text."""
+    index = builtin_bed.index
+    return index.bm25(num_results=150) >> index.text_loader('text')
+
+
+@pytest.fixture(scope='module')
+def sample(tmp_path_factory):
+    return ptk.KernelIndex(tmp_path_factory.mktemp('sample')).index(generate()[0], sample=15)
+
+
+@pytest.fixture
+def weather(make_index):
+    """A sample that has none of the words that the tests search for."""
+    return make_index(FILLER, sample=20)
+
+
+def results(query, texts, scores=None):
+    docnos = [f'x{number}' for number in range(len(texts))]
+    scores = np.linspace(1.001, 1, len(texts)) if scores is None else scores
+    return pd.DataFrame({'qid': '1', 'query': query, 'docno': docnos, 'score': scores, 'text': texts})
+
+
+def ranking_of(run, qid):
+    return run.loc[run['qid'] == qid, ['docno', 'score']].to_numpy().tolist()
+
+
+@pytest.mark.parametrize('name', SYSTEMS)
+def test_a_ranking_depends_on_no_other_query_no_earlier_call_and_no_thread(name, sample, remote, builtin_bed, tmp_path):
+    topics = builtin_bed.topics.head(3)
+    system = SYSTEMS[name](sample, remote)
+    together = system(topics)
+    untouched = ptk.KernelIndex(tmp_path).index(generate()[0], sample=15)
+    alone = SYSTEMS[name](untouched, remote)(topics.tail(1))
+    for stage in system if isinstance(system, pt.Compose) else [system]:
+        getattr(stage, 'expander', stage).threads = 3
+    backwards = system(topics[::-1])
+    qid = topics['qid'].iloc[-1]
+    assert ranking_of(alone, qid) == ranking_of(together, qid) == ranking_of(backwards, qid)
+    assert ranking_of(together, qid) != ranking_of(remote(topics), qid)
+
+
+@pytest.mark.parametrize('name', ['recommended', 'LaP', 'SemaFor', 'PerturbationRM3'])
+def test_a_query_that_runs_out_of_spare_ids_gets_more(name, sample, remote, builtin_bed, monkeypatch):
+    topics = builtin_bed.topics.head(2)
+    expected = SYSTEMS[name](sample, remote)(topics)
+    monkeypatch.setattr(_open_corpus, '_LEAST_SPARE_IDS', 1)
+    pd.testing.assert_frame_equal(SYSTEMS[name](sample, remote)(topics), expected)
+
+
+def test_the_hooks_see_exact_counts_of_unseen_words(weather):
+    seen = {}
+
+    class Spy(ptk.Reranker):
+        def score(self, query, docs):
+            seen.update(counts=docs.counts(['okapis', 'tide', 'zebra']).tolist(), lengths=docs.lengths.tolist())
+            seen.update(words=set(docs.words()), texts=docs.texts(), size=docs.corpus_size)
+
+    texts = ['The okapi and the other okapis', 'A tide of quaggas', '']
+    Spy(weather)(results('tide', texts))
+    assert seen['counts'] == [[2, 0, 0], [0, 1, 0], [0, 0, 0]]
+    assert seen['lengths'] == [2, 2, 0]
+    assert (seen['words'], seen['texts'], seen['size']) == ({'okapi', 'tide', 'quaggas'}, texts, len(FILLER))
+
+
+@pytest.mark.parametrize('make', [ptk.LaP, ptk.LaP.paper, lambda index: ptk.SemaFor(index, relatedness=None)])
+def test_an_unseen_word_matches_and_counts_more_than_a_common_one(weather, make):
+    ranked = make(weather)(results('okapi weather', ['a calm lake', 'calm weather', 'a calm okapi'], [1.0] * 3))
+    assert ranked['docno'].tolist().index('x2') < ranked['docno'].tolist().index('x0')
+    assert make is not ptk.LaP or ranked['docno'][0] == 'x2'
+
+
+def test_unseen_words_count_for_proximity(weather):
+    gap = ' '.join(f'filler{number}' for number in range(30))
+    ranked = ptk.LaP(weather)(results('okapi calf', [f'okapi {gap} calf', f'okapi calf {gap}'], [1.0, 1.0]))
+    assert ranked['docno'].tolist() == ['x1', 'x0']
+
+
+def test_an_unseen_word_can_be_an_expansion_term(weather):
+    texts = ['okapi giraffes weather', 'okapi giraffes report', 'okapi forest giraffes']
+    terms = ptk.PerturbationRM3(weather).explain(results('okapi', texts))
+    assert terms[['word', 'term']].to_numpy().tolist()[:2] == [['okapi', 'okapi'], ['giraffes', 'giraff']]
+
+
+def test_a_word_from_a_hook_reaches_the_engine_though_the_sample_lacks_it(weather, make_index):
+    class Synonym(ptk.Expander):
+        takes_results = False
+
+        def expand(self, query, docs):
+            return {'Giraffes': 0.5}
+
+    engine = make_index(['a giraffe', 'an okapi', 'a zebra']).bm25()
+    assert Synonym(weather).through(engine).search('okapi')['docno'].tolist() == ['d2', 'd1']
+
+
+def test_given_vectors_cover_unseen_words(weather):
+    vectors = {'weather': [0, 0, 1], 'okapi': [1, 0, 0], 'giraffe': [0.9, 0.1, 0], 'anvil': [0, 1, 0]}
+    stage = ptk.SemaFor(weather, relatedness=None, vectors=vectors, smoothing=0)
+    assert stage(results('okapi', ['anvil', 'giraffe'], [1.0, 1.0]))['docno'].tolist() == ['x1', 'x0']
+
+
+@pytest.mark.parametrize('size', [None, 2])
+def test_given_text_wins_over_a_stored_document(make_index, size):
+    index = make_index(['okapi', 'okapi', 'okapi'], sample=size)
+    frame = results('quagga', ['zebra', 'a quagga', 'lion']).assign(docno=['d1', 'd2', 'd3'])
+    assert Coverage(index)(frame)[['docno', 'score']].to_numpy().tolist()[:2] == [['d2', 1.0], ['d1', 0.0]]
+
+
+@pytest.mark.parametrize('text', ['Born in the forest', 'Born in the fo', 'Okapi Born in the forest'])
+def test_a_whole_index_keeps_the_title_when_it_is_given_a_copy_of_its_text(tmp_path, text):
+    index = ptk.KernelIndex(tmp_path).index([{'docno': 'x0', 'title': 'Okapi', 'text': 'Born in the forest'}])
+    assert Coverage(index)(results('okapi forest', [text]))['score'][0] == 1
+
+
+def test_without_text_or_an_engine_the_error_says_how_to_load_the_text(weather):
+    with pytest.raises(InputError, match=r"'x0' is not in the index.*'text' column.*get_text"):
+        ptk.LaP(weather)(results('okapi', ['okapi']).drop(columns='text'))
+
+
+def test_recommended_keeps_the_scores_of_candidates_that_an_unrelated_index_cannot_score(
+    make_index, remote, builtin_bed
+):
+    candidates = remote(builtin_bed.topics).assign(docno=lambda frame: frame['docno'] + '!')
+    qrels = builtin_bed.qrels.assign(docno=builtin_bed.qrels['docno'] + '!')
+    reranked = ptk.recommended(make_index(['placeholder']))(candidates)
+    before, after = (pt.Evaluate(run, qrels, ['map'])['map'] for run in (candidates, reranked))
+    assert after > 0.95 * before
+
+
+def test_recommended_keeps_the_scores_of_candidates_that_hold_no_query_word(weather, tiny_index):
+    candidates = results('okapi', ['aa bb', 'cc dd', 'ee ff'], [1.0, 3.0, 2.0])
+    assert ptk.recommended(weather, tiny_index.bm25())(candidates)['docno'].tolist() == ['x1', 'x2', 'x0']
+
+
+def test_recommended_is_fitted_explained_and_pickled_on_a_sample(sample, remote, builtin_bed):
+    topics = builtin_bed.topics.head(4)
+    fitted = ptk.recommended(sample, remote).fit(topics, builtin_bed.qrels)
+    run = pickle.loads(pickle.dumps(fitted))(topics)
+    explained = fitted.explain(topics)
+    assert explained.groupby('qid')['docno'].first().to_dict() == run.groupby('qid')['docno'].first().to_dict()
