@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from pyterrier_kernels._utils.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from pyterrier_kernels.base._conformance import check_transformer as check_transformer
     from pyterrier_kernels.base._dialects.dialect import QueryDialect as QueryDialect
     from pyterrier_kernels.base._expander import Expander as Expander
     from pyterrier_kernels.base._reranker import Reranker as Reranker
@@ -16,6 +17,7 @@ _HOMES = {
     'Expander': '_expander',
     'Query': '_views',
     'Reranker': '_reranker',
+    'check_transformer': '_conformance',
     'QueryDialect': '_dialects.dialect',
 }
 

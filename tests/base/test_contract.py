@@ -112,10 +112,14 @@ def by_query(output):
     return output.sort_values('qid', kind='stable').reset_index(drop=True)
 
 
-def assert_sound(subject, output, given):
+def assert_sound(subject, output, given, *, expanded=True):
     if subject.expands:
+        assert len(output) == given['qid'].nunique()
         for query in output['query']:
-            weights = np.array(list(weights_in(query).values())) if '^' in query else np.ones(1)
+            if not expanded and '^' not in query:
+                assert query in set(given['query'])
+                continue
+            weights = np.array(list(weights_in(query).values()))
             assert (weights > 0).all()
             assert weights.sum() == pytest.approx(1, abs=1e-5)
     else:
@@ -144,9 +148,26 @@ def test_it_does_its_job_and_leaves_its_input_alone(subject, bed, results):
 
 
 @only(EXPANDERS + RERANKERS)
-def test_explain_gives_a_frame(subject, bed, results):
-    explanation = subject.make(bed.index).explain(subject.input(results))
-    assert set(explanation['qid']) == set(results['qid'])
+def test_it_passes_the_check_that_users_can_run(subject, bed, results):
+    ptk.base.check_transformer(subject.make(bed.index), results)
+
+
+@only(EXPANDERS)
+def test_an_expander_explains_the_weights_that_it_writes(subject, bed, one):
+    expander = subject.make(bed.index, output='query_toks')
+    explained = expander.explain(subject.input(one)).set_index('word')
+    assert explained['weight'].to_dict() == pytest.approx(expander(subject.input(one))['query_toks'][0], abs=1e-6)
+    assert set(explained.index[explained['original_weight'] > 0]) == set(ptk.Analyser().words(QUERY))
+
+
+@only(RERANKERS)
+def test_a_reranker_explains_the_documents_that_it_reranks(subject, bed, results):
+    reranker = subject.make(bed.index, depth=8)
+    explained = reranker.explain(results)
+    top = reranker(results).query('rank < 8').set_index(['qid', 'docno'])['score']
+    assert set(zip(explained['qid'], explained['docno'], strict=True)) == set(top.index)
+    if 'score' in explained:
+        assert explained.set_index(['qid', 'docno'])['score'].to_dict() == pytest.approx(top.to_dict())
 
 
 @pytest.mark.parametrize('text', ["Queen's a/b {x}? k:v x^2", 'órgãos', '斯堡', 'αvβ8 "open (', '+a -b #c 2^3^4'])
@@ -181,7 +202,7 @@ def test_five_documents_with_an_empty_one_on_top(subject, tiny_index):
 @pytest.mark.parametrize('docnos', [['d5'], ['d1']])
 def test_a_single_result(subject, tiny_index, docnos):
     given = frame('cats chase', docnos)
-    assert_sound(subject, subject.run(tiny_index, given), given)
+    assert_sound(subject, subject.run(tiny_index, given), given, expanded=docnos != ['d5'])  # d5 has no words
 
 
 def test_qids_are_not_merged(subject, bed, one):
@@ -347,8 +368,14 @@ def test_an_engine_index_works_or_says_what_it_lacks(subject, bed, one):
             subject.run(bed.engine.terrier_index, one)
     else:
         output = subject.run(bed.engine.terrier_index, one)
-        assert len(bed.bm25(output)) > 0
-        assert not subject.expands or output['query'][0].startswith('applypipeline:off ')
+        if subject.expands:
+            assert output['query'][0].startswith('applypipeline:off ')
+            assert set(bed.bm25(output)['docno']) > set(bed.bm25.search(QUERY)['docno'])
+        else:  # the import has nearly the same terms, so it gives nearly the same scores
+            expected = subject.run(bed.index, one).set_index('docno')['score']
+            scores = output.set_index('docno')['score']
+            assert scores.corr(expected) > 0.9
+            assert not np.allclose(scores[one['docno']], one['score'])
 
 
 def test_pyterrier_can_inspect_and_draw_it(subject, tiny_index, monkeypatch):
@@ -401,19 +428,28 @@ def test_parallel_gives_the_same_answer(subject, bed, results):
     assert_frame_equal(by_query(transformer.parallel(2)(given)), by_query(transformer(given)))
 
 
-def test_every_public_transformer_is_covered():
+def holding_other_stages(index):
+    """Each as a stage from results to results, which is what the check takes."""
+    bm25, scorer = index.bm25(), index.bm25(b=0.1)
+    return [
+        ptk.BudgetedReranker(index, scorer),
+        ptk.SignalReranker(index, vectors='corpus'),
+        ptk.FirstPass(index, bm25),
+        ptk.Hybrid(index, bm25, scorer),
+        ptk.recommended(index),
+        ptk.recommended(index, dense=scorer, scorer=scorer),
+    ]
+
+
+@pytest.mark.parametrize('position', range(6))
+def test_the_stages_that_hold_others_pass_the_check(bed, results, position):
+    ptk.base.check_transformer(holding_other_stages(bed.index)[position], results.drop(columns='docid'))
+
+
+def test_every_public_transformer_is_covered(tiny_index, wordnet_installed):
     public = [getattr(ptk, name) for name in ptk.__all__]
-    transformers = {cls.__name__ for cls in public if isinstance(cls, type) and issubclass(cls, pt.Transformer)}
-    # These hold other stages. tests/pipelines/test_odd_input.py and tests/neural make their promises.
-    composed = {
-        'BudgetedReranker',
-        'ExpandedSearch',
-        'FirstPass',
-        'Hybrid',
-        'ModelScorer',
-        'Expander',
-        'Reranker',
-        'Recommended',
-        'SignalReranker',
-    }
-    assert {*transformers, 'BM25'} == {name.partition('.')[0] for name in MAKERS} | composed
+    transformers = {cls for cls in public if isinstance(cls, type) and issubclass(cls, pt.Transformer)}
+    stages = [*(make(tiny_index) for make in MAKERS.values()), *holding_other_stages(tiny_index)]
+    covered = set(map(type, stages))
+    # The bases are in test_own_classes.py, through in dialects/test_through.py, and a model needs tests/neural.
+    assert transformers - covered == {ptk.Reranker, ptk.Expander, ptk.ExpandedSearch, ptk.ModelScorer}

@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pyterrier_kernels as ptk
-from pyterrier_kernels.base import _expansion as pruning
+from pyterrier_kernels.base._dialects.discovery import dialect_of
 from pyterrier_kernels.base._learning import relevant_documents
 from pyterrier_kernels.errors import InputError, KernelsError
 from pyterrier_kernels.evaluation import per_query
@@ -28,29 +28,53 @@ def test_it_beats_rm3_on_a_real_collection(cacm):
 
 @pytest.mark.parametrize('query', ['parallel sorting zzz', 'sorting^2 parallel^1 -memory', '+parallel sorting^0.5'])
 def test_the_built_in_retriever_ranks_alike_whether_or_not_the_query_is_written_out(builtin_bed, query):
-    class Wrapped(type(builtin_bed.index.bm25())):
-        """Only the class itself is given terms."""
+    bm25, received = builtin_bed.index.bm25(), []
 
-    direct, written = (
-        ptk.recommended(builtin_bed.index, one).search(query) for one in (None, Wrapped(builtin_bed.index))
-    )
+    class Listening(pt.Transformer):
+        def query_dialect(self):
+            return dialect_of(bm25)
+
+        def transform(self, topics):
+            received.extend(topics['query'])
+            return bm25(topics)
+
+    direct, written = (ptk.recommended(builtin_bed.index, one).search(query) for one in (None, Listening()))
+    assert len(received[-1].split()) > 50
     assert set(builtin_bed.bm25.search(query)['docno']) <= set(direct['docno'])
     assert_frame_equal(direct.head(50), written.head(50), atol=1e-4)
 
 
 def test_pruning_spares_the_search_and_keeps_what_the_query_matched(bed, monkeypatch):
-    sizes = []
+    monkeypatch.setattr('pyterrier_kernels.base._expansion._LEAST_POSTINGS', 0)  # the collection is too small for it
+    topic = bed.topics.head(1)
 
-    class Watched(pt.terrier.Retriever):
-        def transform(self, topics):
-            sizes.append(len(topics['query'].iloc[0].split()))
-            return super().transform(topics)
+    def searched(prune):
+        sizes = []
 
-    pipeline, topic = ptk.recommended(bed.index, Watched(bed.engine.terrier_index, wmodel='BM25')), bed.topics.head(1)
-    pipeline(topic)
-    monkeypatch.setattr(pruning, '_LEAST_POSTINGS', 0)
-    assert set(bed.bm25(topic)['docno']) <= set(pipeline(topic)['docno'])
-    assert sizes[0] < sizes[3] < sizes[1] / 2
+        class Watched(pt.terrier.Retriever):
+            def transform(self, topics):
+                sizes.append(len(topics['query'].iloc[0].split()))
+                return super().transform(topics)
+
+        search = ptk.PerturbationRM3(bed.index).through(Watched(bed.engine.terrier_index, wmodel='BM25'), prune=prune)
+        return set(search(bed.bm25(topic))['docno']), max(sizes)
+
+    (docnos, pruned_size), (_, whole_size) = searched(True), searched(False)
+    assert set(bed.bm25(topic)['docno']) <= docnos
+    assert len(topic['query'][0].split()) < pruned_size < whole_size / 2
+
+
+def test_the_default_retriever_follows_the_index_and_keeps_its_parameters(tiny_index, make_index):
+    other = make_index(['owls hoot', 'owls and cats', 'bats fly'])
+    pipeline = ptk.recommended(tiny_index)
+    pipeline.retriever.set_parameter('num_results', 1)
+    rebuilt = pt.inspect.transformer_apply_attributes(pipeline, index=other)
+    pipeline.set_parameter('index', other.path)
+    for system in (pipeline, pipeline.as_pipeline(), rebuilt):
+        assert system.search('hoot owls')['docno'].tolist() == ['d1']
+    own = ptk.recommended(tiny_index, tiny_index.bm25())
+    own.set_parameter('index', other)
+    assert own.search('hoot owls').empty
 
 
 @pytest.mark.parametrize('with_dense', [False, True])

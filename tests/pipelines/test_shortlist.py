@@ -10,7 +10,7 @@ import pyterrier_kernels as ptk
 from pyterrier_kernels.base._frames import Results
 from pyterrier_kernels.base._query import read_query
 from pyterrier_kernels.base._vector_match import QueryVectors, shortlisted
-from pyterrier_kernels.errors import InputError
+from pyterrier_kernels.errors import InputError, KernelsWarning
 from pyterrier_kernels.evaluation import Testbed, per_query
 from pyterrier_kernels.index._vectors import term_vectors
 from tests.index.test_vectors import vectors_of
@@ -63,10 +63,21 @@ def test_a_short_tied_or_foreign_ranking_is_left_alone(builtin_bed, change):
 def test_weights_saved_without_vectors_rank_without_them(builtin_bed, tmp_path):
     index, topics, path = builtin_bed.index, builtin_bed.topics.head(2), tmp_path / 'weights.json'
     path.write_text(json.dumps(LEXICAL))
-    loaded = ptk.recommended(index, vectors='corpus').load_weights(path)
+    with pytest.warns(KernelsWarning, match='vectors are left out'):
+        loaded = ptk.recommended(index, vectors='corpus').load_weights(path)
+    with pytest.warns(KernelsWarning, match='vectors are left out'):
+        given = ptk.recommended(index, weights=LEXICAL)
     assert loaded.signal_weights() == LEXICAL
     assert_frame_equal(loaded(topics), ptk.recommended(index, vectors=None, weights=LEXICAL)(topics))
-    assert_frame_equal(loaded(topics), ptk.recommended(index, weights=LEXICAL).as_pipeline()(topics))
+    assert_frame_equal(loaded(topics), given.as_pipeline()(topics))
+
+
+@pytest.mark.filterwarnings('error::pyterrier_kernels.errors.KernelsWarning')
+def test_any_one_weight_may_be_left_out_of_a_whole_set(tiny_index):
+    whole = ptk.recommended(tiny_index).signal_weights()
+    for left_out in whole:
+        changes = {name: weight for name, weight in whole.items() if name != left_out}
+        assert ptk.recommended(tiny_index, weights=changes).signal_weights() == whole
 
 
 def test_weights_saved_for_other_vectors_need_those_and_use_no_shortlist(builtin_bed, tmp_path):

@@ -25,7 +25,11 @@ def test_the_pipeline_of_public_stages_gives_the_same_frame(request, testbed, wi
     pipeline = whole.fit(bed.topics.head(4), bed.qrels).as_pipeline()
     assert type(pipeline) is pt.Compose
     assert {type(stage).__name__ for stage in pipeline} <= set(ptk.__all__)
-    assert_frame_equal(pipeline(bed.topics), whole(bed.topics), check_exact=True)
+    topics = bed.topics.assign(narrative='About ' + bed.topics['query'])
+    results = pipeline(topics)
+    assert_frame_equal(results, whole(topics), check_exact=True)
+    assert (results['narrative'] == 'About ' + results['query']).all()
+    assert pt.inspect.transformer_outputs(pipeline, list(topics)) == list(results)
 
 
 def test_its_stages_can_be_tuned_swapped_and_used_alone(builtin_bed):
