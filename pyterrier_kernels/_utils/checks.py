@@ -1,9 +1,4 @@
-"""Checks on parameters, with errors that name the parameter and what it may be.
-
-The largest input that is accepted. Anything larger is refused before any work is done on it.
-
-Importing optional dependencies.
-"""
+"""Refusing what cannot be used, with the remedy: a bad parameter, input past a limit, or a missing extra."""
 
 import importlib
 import math
@@ -14,6 +9,7 @@ from typing import Any
 
 from pyterrier_kernels.errors import InputError, MissingExtraError
 
+# The largest input that is accepted. Anything larger is refused before any work is done on it.
 MAX_QUERY_WORDS = 10_000
 MAX_QUERY_CHARACTERS = 1_000_000
 MAX_DOCUMENT_CHARACTERS = 20_000_000
@@ -26,7 +22,8 @@ def check_count(name: str, value: Any, *, minimum: int = 1, optional: bool = Fal
     if optional and value is None:
         return
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
-        raise InputError(f'{name} is {value!r}. Use a whole number of at least {minimum}{", or None" * optional}.')
+        or_none = ', or None' if optional else ''
+        raise InputError(f'{name} is {value!r}. Use a whole number of at least {minimum}{or_none}.')
 
 
 def check_number(name: str, value: Any, *, low: float = 0.0, high: float = math.inf) -> None:

@@ -1,7 +1,4 @@
-"""Smoothing scores over the graph of the documents' own similarities.
-
-Score smoothing on word overlap, as a transformer.
-"""
+"""Score smoothing: a query's documents share their scores over the graph of their nearest neighbours."""
 
 from typing import Any, NamedTuple
 
@@ -27,7 +24,8 @@ _SELF_LOOP = 0.5  # each document's loop, as a share of the mean degree
 _WIDESPREAD = 12  # a term in more than one of this many documents is quicker in a dense product
 
 # For stages that smooth a sum of signals, which bears a little more sharpening than one retriever's score.
-NEIGHBOURS, SHARPNESS = 15, 4.5
+NEIGHBOURS = 15
+SHARPNESS = 4.5
 
 
 class Vectors(NamedTuple):
@@ -72,23 +70,29 @@ def _sparse_products(
 
     A term costs the square of its rows here, so the widespread ones are left to a matrix product.
     """
-    size, width = len(offsets) - 1, 0
+    size = len(offsets) - 1
+    width = 0
     for term in terms:
         state[np.uint32(term)] += 1
     for term in terms:  # now a column of the table counted down from -1, or else 0
         if state[np.uint32(term)] > 0:
             width += state[np.uint32(term)] > most_rows
             state[np.uint32(term)] = -width * (state[np.uint32(term)] > most_rows)
-    products, shared = np.zeros((size, size)), np.zeros((size, width))
-    rows, earlier = np.empty(len(terms), np.uint32), np.empty(len(terms), np.uint32)
+    products = np.zeros((size, size))
+    shared = np.zeros((size, width))
+    rows = np.empty(len(terms), np.uint32)
+    earlier = np.empty(len(terms), np.uint32)
     for row in range(size):
         for cell in range(offsets[row], offsets[row + 1]):
-            term, value = np.uint32(terms[cell]), values[cell]
+            term = np.uint32(terms[cell])
+            value = values[cell]
             if state[term] < 0:
                 shared[row, -1 - state[term]] = value
                 continue
             # The cell meets the cells of its term so far, which are chained through ``earlier`` and counted from 1.
-            rows[cell], earlier[cell], state[term] = row, state[term], cell + 1
+            rows[cell] = row
+            earlier[cell] = state[term]
+            state[term] = cell + 1
             products[row, row] += value * value
             other = np.int64(earlier[cell])
             while other:
@@ -117,7 +121,8 @@ def unit_diagonal(products: np.ndarray) -> np.ndarray:
 
 def neighbour_graph(vectors: Vectors, neighbours: int) -> np.ndarray:
     """Symmetric weights that join each row to its nearest ``neighbours`` among the rows with which it shares a term."""
-    if (size := len(vectors.offsets) - 1) > MAX_SMOOTHED_DOCUMENTS:
+    size = len(vectors.offsets) - 1
+    if size > MAX_SMOOTHED_DOCUMENTS:
         raise InputError(
             f'A query has {size:,} documents to smooth, and the limit is {MAX_SMOOTHED_DOCUMENTS:,}. '
             'Set a smaller depth.'
@@ -153,9 +158,11 @@ def smooth(scores: np.ndarray, graph: np.ndarray, smoothing: float, sharpness: f
     # Times the degrees, the system is positive definite. That matters: threaded LU crashes once Java has started.
     looped = _with_loops(graph)
     degrees = looped.sum(axis=1)
+    system = np.diag(degrees) - smoothing * looped
+    sources = ((1 - smoothing) * degrees * scaled.T).T
     with one_thread_if_small(len(scores)):
-        _, smoothed, _ = lapack.dposv(np.diag(degrees) - smoothing * looped, ((1 - smoothing) * degrees * scaled.T).T)
-    return smoothed.round(12)  # so that rounding errors do not reorder ties
+        _, solution, _ = lapack.dposv(system, sources)
+    return solution.round(12)  # so that rounding errors do not reorder ties
 
 
 def strongest_neighbours(graph: np.ndarray, names: list[str]) -> list[list[str]]:
@@ -170,8 +177,8 @@ def corpus_weights(corpus: Corpus) -> np.ndarray:
 
 def word_vectors(candidates: Candidates) -> Vectors:
     """A query's documents as rows of weighted terms."""
-    corpus, (terms, offsets, columns, counts) = candidates.corpus, candidates.term_counts
-    values = (1 + np.log(counts)) * corpus_weights(corpus)[terms][columns]
+    terms, offsets, columns, counts = candidates.term_counts
+    values = (1 + np.log(counts)) * corpus_weights(candidates.corpus)[terms][columns]
     return Vectors(offsets, columns, values, len(terms))
 
 
@@ -186,10 +193,19 @@ def smoothed(candidates: Candidates, scores: np.ndarray, smoothing: float) -> np
 
 
 class ScoreSmoothing(Reranker):
-    """Lets each of a query's best documents share its score with those most like it.
+    """Lets each of a query's top documents share its score with those most like it.
 
     Documents on one subject tend to be relevant together. This needs neither WordNet nor the documents' text, and can
-    follow any ranker. Reads ``qid``, ``query``, ``docno`` and ``score``; rewrites ``score`` and ``rank``.
+    follow any ranker.
+
+    Input: results with ``qid``, ``query`` or ``query_toks``, ``docno`` and ``score``.
+    Output: the same rows and columns, best first, with new ``score`` and ``rank``.
+
+    Example::
+
+        pipeline = bm25 >> ptk.ScoreSmoothing(index)
+
+    It is a form of score regularisation: Diaz. Regularizing Ad Hoc Retrieval Scores. CIKM 2005.
 
     Args:
         index: a :class:`KernelIndex`, a Terrier or PISA index, or the path of one.

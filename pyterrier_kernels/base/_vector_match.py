@@ -1,7 +1,4 @@
-"""What word vectors say of a query's documents.
-
-Choosing, with the query's vector, which documents of a long ranking are reranked.
-"""
+"""What word vectors say of a query's documents, and which documents of a long ranking they bring forward."""
 
 from functools import cached_property
 
@@ -22,8 +19,7 @@ _SHARED = 0.7  # how much of the candidates' mean is taken from each. With all o
 _SOFT_TERMS = 32  # bounds the cost of a long query
 _UNRELATED = 0.3  # the cosine up to which one word counts nothing towards another
 _SOFT_SATURATION = 0.6  # half of BM25's k1, since soft counts are mostly fractions
-
-_HEAD = 100  # the spread of so many best scores is the retriever's unit, whatever the length of its ranking
+_HEAD = 100  # the spread of so many top scores is the retriever's unit, whatever the length of its ranking
 
 
 class QueryVectors:
@@ -39,8 +35,11 @@ class QueryVectors:
 
     def __init__(self, table: TermVectors, corpus: Corpus, query: Query):
         idf = np.where(query.ids >= 0, corpus.idf[query.ids], np.log1p(corpus.num_documents) / 2)
-        weights, self.words = query.emphasised(corpus), table.of_query(query)
-        self.table, self.spellings, self.weights = table, query.words, weights * idf
+        weights = query.emphasised(corpus)
+        self.table = table
+        self.spellings = query.words
+        self.words = table.of_query(query)
+        self.weights = weights * idf
         total = ((weights * np.sqrt(idf))[:, None] * self.words).sum(axis=0, keepdims=True)
         self.direction = Quantised.of(unit_rows(total) - table.mean * total.any())
 
@@ -54,7 +53,9 @@ class VectorMatch:
     """One query and its candidates, as vectors. Each method gives a score for each document."""
 
     def __init__(self, query: QueryVectors, candidates: Candidates):
-        self._query, self._candidates, self._documents = query, candidates, query.table.of_candidates(candidates)
+        self._query = query
+        self._candidates = candidates
+        self._documents = query.table.of_candidates(candidates)
         self.knows_query = bool(self._query.words.any())
 
     def to_query(self) -> np.ndarray:
@@ -102,17 +103,19 @@ class VectorMatch:
     def describe(self, row: int) -> list[tuple[str, str, list[str], float, float]]:
         """For each concept that a document matches softly: its word, the nearest, all similar words, count and part."""
         terms, offsets, columns, _ = self._candidates.term_counts
-        held, words = columns[offsets[row] : offsets[row + 1]], self._candidates.corpus.words
+        held = columns[offsets[row] : offsets[row + 1]]
+        words = self._candidates.corpus.words
         described = []
         for column, (concept, cosines) in enumerate(zip(self.concepts, self.cosines[held].T, strict=True)):
             order = np.argsort(-cosines, kind='stable')[: np.count_nonzero(cosines > _UNRELATED)]
-            if similar := [words[term] for term in terms[held[order]]]:
+            similar = [words[term] for term in terms[held[order]]]
+            if similar:
                 figures = self.soft_counts[row, column], self.soft_parts[row, column]
                 described.append((self._query.spellings[concept], similar[0], similar, *figures))
         return described
 
 
-def shortlisted(asked: QueryVectors, corpus: Corpus, ranking: Ranking, depth: int | None, share: float) -> Ranking:
+def shortlisted(query: QueryVectors, corpus: Corpus, ranking: Ranking, depth: int | None, share: float) -> Ranking:
     """The ranking by a mixture of its scores and the cosines with the query, which have the given ``share``.
 
     Each document keeps its score, and the first ``depth`` are in the order of those. A ranking is left as it is if it
@@ -120,9 +123,11 @@ def shortlisted(asked: QueryVectors, corpus: Corpus, ranking: Ranking, depth: in
     """
     if depth is None or len(ranking.rows) <= depth or ranking.scores[0] == ranking.scores[-1]:
         return ranking
-    if ((docids := corpus.docids(map(str, ranking.docnos.tolist()))) < 0).any():
+    docids = corpus.docids(map(str, ranking.docnos.tolist()))
+    if (docids < 0).any():
         return ranking
-    scores, cosines = standardise(ranking.scores), standardise(asked.cosines(asked.table.documents.take(docids)))
+    scores = standardise(ranking.scores)
+    cosines = standardise(query.cosines(query.table.documents.take(docids)))
     unit = scores[:_HEAD].std() if scores[0] != scores[:_HEAD][-1] else 1.0
     order = np.argsort(-((1 - share) / unit * scores + share * cosines), kind='stable')
     order[:depth].sort()
