@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,12 @@ class Query:
     stemmed: bool
     term_of: dict[str, str]
     sequence: list[str] | None = None
+
+    def within(self, corpus: Corpus) -> 'Query':
+        """The query with the ids of another view of its corpus, which numbers unseen words in its own way."""
+        if corpus is self.corpus:
+            return self
+        return replace(self, corpus=corpus, ids=corpus.admit(self.terms, self.words))
 
     def known(self) -> tuple[np.ndarray, np.ndarray]:
         """The ids of the terms that the index has, and their weights, which sum to one."""

@@ -74,7 +74,8 @@ def expand_and_retrieve(batch: Batch, search: Search, expander: Expander) -> Bat
     states = []
     for ranking in results:
         state = earlier[ranking.qid]
-        states.append(replace(state, ranking=ranking, expanded=expanded.get(ranking.qid, state.query), fusion=None))
+        query = expanded.get(ranking.qid, state.query).within(state.corpus)
+        states.append(replace(state, ranking=ranking, expanded=query, fusion=None))
     return Batch(results, states, batch.is_filtered)
 
 

@@ -183,3 +183,10 @@ def test_recommended_is_fitted_explained_and_pickled_on_a_sample(sample, remote,
     run = pickle.loads(pickle.dumps(fitted))(topics)
     explained = fitted.explain(topics)
     assert explained.groupby('qid')['docno'].first().to_dict() == run.groupby('qid')['docno'].first().to_dict()
+
+
+def test_recommended_agrees_with_its_stages_which_number_unseen_words_afresh(sample, remote, builtin_bed):
+    topics = builtin_bed.topics.head(3)
+    system = ptk.recommended(sample, remote)
+    expected = system.as_pipeline()(topics)
+    np.testing.assert_allclose(system(topics)['score'], expected['score'], atol=1e-6)
