@@ -122,7 +122,7 @@ def _saved_class(name: str) -> str | None:
 
 def _remedy(architecture: str) -> str:
     function = 'a function (query, texts) -> scores'
-    if architecture.endswith('ForConditionalGeneration'):
+    if architecture.endswith(('ForConditionalGeneration', 'T5WithLMHeadModel')):
         return f'If it is monoT5, give pyterrier_t5.MonoT5ReRanker(model=name). Otherwise give {function}.'
     if architecture.endswith('ForMaskedLM'):
         return (
