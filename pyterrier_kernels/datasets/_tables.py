@@ -69,8 +69,9 @@ def read_table(lines: Lines, columns: Columns, source: object, flaws: Flaws = ST
         if is_open_ended and len(cells) > width:
             cells = [cells[0], ' '.join(filter(None, cells[1:]))]
         if len(cells) < width or any(cells[width:]):
+            expected = ', '.join(name or 'one with no name' for name in names)
             flaws(
-                f'{source}, line {number}: there should be {width} cells ({", ".join(names)}), not {len(cells)}. '
+                f'{source}, line {number}: there should be {width} cells ({expected}), not {len(cells)}. '
                 'Mend the line, and put quotes round any cell that holds a separator or a line break.'
             )
             continue
@@ -188,6 +189,10 @@ def _layout_of(lines: list[str], columns: Columns) -> _Layout | None:
     line = lines[0]
     separator = _separator(line, columns)
     rows = [_first_cells(text, separator) for text in lines]
+    if separator and line.count('"') % 2 == 1:  # a cell of the first row may go on over the next lines
+        whole_row, _ = _quoted_cells(line, peekable(enumerate(lines[1:])), separator)
+        if len(whole_row) > len(rows[0]):
+            rows[0] = whole_row
     first_row = rows[0]
     if len(first_row) < 2 or ' ' in first_row[0]:
         return None
@@ -212,7 +217,8 @@ def _separator(line: str, columns: Columns) -> str | None:
     # TREC's four columns mix tabs and spaces. BEIR's three have tabs, and its docnos may hold spaces.
     cells = line.strip().split('\t')
     is_beir = len(cells) == 3 and ' ' not in cells[0] and not re.match('Q?0 ', cells[1])
-    return '\t' if is_beir else None
+    is_quoted = line.startswith('"') and len(cells) > 1
+    return '\t' if is_beir or is_quoted else None
 
 
 def _are_mostly_pairs(lines: list[str]) -> bool:

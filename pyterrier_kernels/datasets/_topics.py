@@ -83,7 +83,7 @@ def topics_frame(
 
     topics = list(topics)
     if not topics:
-        raise InputError(f'{source} holds no topics. Give TSV, CSV, JSON Lines or TREC markup.')
+        raise InputError(f'{source} holds no topics. Give TSV, CSV, JSON or TREC markup.')
     known = list(dict.fromkeys(name for _, record in topics for name in record))
     names = _query_fields(field, known, source)
     queries: dict[str, str] = {}
@@ -102,6 +102,8 @@ def _query_fields(field: Sequence[str] | str | None, known: Collection[str], sou
     if field is not None:
         names = [name if name in known else TOPIC_FIELDS.get(name, name) for name in field_list(field)]
         return [named_field(name, known, source) for name in names]
+    if not known:
+        raise InputError(f'{source} has ids but no queries. Add a field called query.')
     if len(known) == 1:
         return list(known)
     top_level = find(QUERIES, known)
@@ -205,13 +207,13 @@ def _start_with_row_numbers(judgments: list[Judgment], path: PathLike) -> bool:
 
     In TREC's columns a topic has many lines, or else the second column is the same on all of them.
     """
-    if not all(row.in_trec_columns and row.qid.isdecimal() for row in judgments):
+    if not all(row.in_trec_columns for row in judgments):
         return False
-    numbers = [int(row.qid) for row in judgments]
+    firsts = [row.qid for row in judgments]
     seconds = [row.subtopic for row in judgments]
-    if not all_unique(numbers) or set(seconds) <= {'0', 'Q0'}:
+    if not all_unique(firsts) or set(seconds) <= {'0', 'Q0'}:
         return False
-    if max(numbers) == len(numbers) - 1:
+    if set(firsts) == set(map(str, range(len(firsts)))):
         return True
     if not all_equal(seconds):  # as when rows were dropped from the frame
         warnings.warn(

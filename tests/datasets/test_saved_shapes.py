@@ -1,5 +1,6 @@
 """Whatever shape a program saved the records in, their ids and their text are read."""
 
+import csv
 import json
 
 import pandas as pd
@@ -73,6 +74,19 @@ def test_other_ways_to_hold_the_rows(kind, save, file):
 def test_row_numbers_are_not_the_ids(kind, separator, header, file):
     frame = FRAMES[kind].set_axis(range(FRAMES[kind].shape[1]), axis=1) if header == 'numbers' else FRAMES[kind]
     assert_read_back(kind, file(frame.to_csv(sep=separator, header=bool(header))))
+
+
+@pytest.mark.parametrize('kind', FRAMES)
+def test_every_cell_in_quotes(kind, file):
+    assert_read_back(kind, file(FRAMES[kind].to_csv(sep='\t', header=False, quoting=csv.QUOTE_ALL)))
+
+
+@pytest.mark.parametrize('separator', ',\t')
+@pytest.mark.parametrize('index', [True, False])
+def test_a_line_break_in_the_first_row(separator, index, file):
+    frame = FRAMES['titled'].assign(title=['A\ncat', 'The dog', 'An owl'])
+    path = file(frame.to_csv(sep=separator, header=False, index=index))
+    assert list(read_documents(path)) == frame.to_dict('records')
 
 
 def test_an_unnamed_index_of_ids(file):
