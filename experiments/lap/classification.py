@@ -33,7 +33,8 @@ from pyterrier_kernels._utils.textfiles import read_lines
 from pyterrier_kernels.datasets._columns import Columns
 from pyterrier_kernels.datasets._tables import read_table
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.lap import LaPClassifier, _classifier as mkl
+from pyterrier_kernels.lap import LaPClassifier
+from pyterrier_kernels.lap._classifier import combine, learn_weights, one_versus_all
 from pyterrier_kernels.lap._kernels import FORMS, TextCoder, kernel_matrix
 from pyterrier_kernels.lap._levels import pyramid_levels
 from pyterrier_kernels.plots._axes import pyplot
@@ -78,7 +79,8 @@ class Reading(NamedTuple):
             {'vocabulary_share': 1.0},
             {'vocabulary_share': 0.2},
         ]
-        return list({str(one): one for one in (self._replace(**change) for change in [{}, *changes])}.values())
+        readings = [self, *(self._replace(**change) for change in changes)]
+        return list({str(reading): reading for reading in readings}.values())
 
 
 def headlines_and_other_stories(path: Path) -> tuple[Labelled, list[str]]:
@@ -106,36 +108,43 @@ def level_kernels(texts: list[str], form: str, reading: Reading, settings: dict[
     """The kernel of each level, and last that of TF-IDF."""
     analyser = Analyser(stopwords=None) if settings['keep_stop_words'] else Analyser()
     shared = {'analyser': analyser, 'length': settings['length'], 'vocabulary_share': reading.vocabulary_share}
-    kernels, pyramid = [], pyramid_levels(PAPER.scales, reading.iterated)
+    kernels = []
+    pyramid = pyramid_levels(PAPER.scales, reading.iterated)
     for idf_power, graph, levels in ((0, reading.graph, pyramid), (1, None, pyramid[:1])):
         coder = TextCoder(texts, idf_power=idf_power, graph=graph, **shared)
         coded = coder.code(texts)
-        kernels += [kernel_matrix(rows := coder.features(coded, level), rows, form) for level in levels]
+        for level in levels:
+            features = coder.features(coded, level)
+            kernels.append(kernel_matrix(features, features, form))
     return kernels
 
 
 def repeated_splits(labelled: Labelled, form: str, reading: Reading, settings: dict[str, Any]) -> dict[str, Any]:
     """For each repeat, every model's accuracy and each learner's weights; and each model's accuracy on each text."""
-    texts, labels = [text for text, _ in labelled], np.unique([label for _, label in labelled], return_inverse=True)[1]
+    texts = [text for text, _ in labelled]
+    labels = np.unique([label for _, label in labelled], return_inverse=True)[1]
     kernels = level_kernels(texts, form, reading, settings)
     names = ['BOW-TF', *(level.name for level in LEVELS[1:]), 'BOW-TFIDF']
 
     outcome: dict[str, Any] = {name: [] for name in LEARNERS}
-    rng, right = np.random.default_rng(settings['seed']), []
+    rng = np.random.default_rng(settings['seed'])
+    correct = []
     for _ in range(settings['repeats']):
         training, test = np.split(rng.permutation(len(texts)), [len(texts) // 10])
-        seen, unseen = ([kernel[np.ix_(rows, training)] for kernel in kernels] for rows in (training, test))
+        training_kernels = [kernel[np.ix_(training, training)] for kernel in kernels]
+        test_kernels = [kernel[np.ix_(test, training)] for kernel in kernels]
         mixtures = dict(zip(names, np.eye(len(names)), strict=True))
         for name, method in LEARNERS.items():
-            weights = mkl.learn_weights(method, seen[:-1], labels[training], PAPER.C)
+            weights = learn_weights(method, training_kernels[:-1], labels[training], PAPER.C)
             outcome[name].append({level.name: weight for level, weight in zip(LEVELS, weights.tolist(), strict=True)})
             mixtures[name] = np.append(weights, 0)
-        right.append(pd.DataFrame(index=test))
+        correct.append(pd.DataFrame(index=test))
         for name, weights in mixtures.items():
-            svms = mkl.one_versus_all(mkl.combine(seen, weights), labels[training], PAPER.C)
-            right[-1][name] = svms.predict(mkl.combine(unseen, weights)) == labels[test]
-    by_text = pd.concat(right).groupby(level=0).mean()
-    return {**outcome, 'accuracy': [one.mean().to_dict() for one in right], 'by_text': by_text.to_dict('list')}
+            svms = one_versus_all(combine(training_kernels, weights), labels[training], PAPER.C)
+            correct[-1][name] = svms.predict(combine(test_kernels, weights)) == labels[test]
+    by_text = pd.concat(correct).groupby(level=0).mean()
+    accuracies = [split.mean().to_dict() for split in correct]
+    return {**outcome, 'accuracy': accuracies, 'by_text': by_text.to_dict('list')}
 
 
 def table_2(outcome: dict[str, Any]) -> pd.Series:
@@ -143,7 +152,8 @@ def table_2(outcome: dict[str, Any]) -> pd.Series:
 
     The splits overlap, so the paper's t-test over them is optimistic. A filled star needs one over the texts too.
     """
-    repeats, texts = pd.DataFrame(outcome['accuracy']), pd.DataFrame(outcome['by_text'])
+    repeats = pd.DataFrame(outcome['accuracy'])
+    texts = pd.DataFrame(outcome['by_text'])
     best = repeats.filter(like='scale_').mean().idxmax()
 
     def better(frame: pd.DataFrame, model: str) -> bool:
@@ -151,13 +161,17 @@ def table_2(outcome: dict[str, Any]) -> pd.Series:
         return all(gain.mean() > 0 and study.star(study.paired_p(gain)) for gain in gains)
 
     def cell(model: str) -> str:
-        return f'{repeats[model].mean():.4f}' + better(repeats, model) * ('★' if better(texts, model) else '☆')
+        accuracy = f'{repeats[model].mean():.4f}'
+        if not better(repeats, model):
+            return accuracy
+        return accuracy + ('★' if better(texts, model) else '☆')
 
     return pd.Series({row: cell(best if row == 'Best scale' else row) for row in ROWS})
 
 
 def figures_3_and_4(outcomes: dict[str, dict[str, Any]], options: argparse.Namespace) -> None:
-    plt, form = pyplot(), 'rbf' if 'rbf' in outcomes else next(iter(outcomes))
+    plt = pyplot()
+    form = 'rbf' if 'rbf' in outcomes else next(iter(outcomes))
     figure, axes = plt.subplots(1, 2, figsize=(7.5, 2.6), sharey=True, layout='constrained')
     for ax, learner in zip(axes, LEARNERS, strict=True):
         plot_level_weights(pd.DataFrame(outcomes[form][learner]), ax=ax).set_title(f'{learner}, {form}')
@@ -196,10 +210,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if options.corpus == 'headlines':
         labelled, others = headlines_and_other_stories(options.path)
     else:
-        labelled, others = read_corpus(options.corpus, options.path), []
-    labelled = [
-        labelled[row] for row in np.random.default_rng(options.seed).permutation(len(labelled))[: options.sample]
-    ]
+        labelled = read_corpus(options.corpus, options.path)
+        others = []
+    shuffled = np.random.default_rng(options.seed).permutation(len(labelled))
+    labelled = [labelled[row] for row in shuffled[: options.sample]]
     if len(labelled) < 100:
         raise InputError(
             f'There are {len(labelled)} texts, and a tenth of them is too few to train on. Use 100 or more.'
@@ -211,12 +225,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     key = {**settings, 'texts': digest(labelled), 'graph': isinstance(outside, str) or outside.corpus().build_id}
 
     def outcome(form: str, reading: Reading) -> dict[str, Any]:
-        folder, name = options.output / 'lap-classification', f'{options.corpus} {form} {reading}'
+        folder = options.output / 'lap-classification'
+        name = f'{options.corpus} {form} {reading}'
         parameters = {**key, 'share': reading.vocabulary_share}
         return saved_result(folder, name, parameters, lambda: repeated_splits(labelled, form, reading, settings))
 
     outcomes = {form: outcome(form, chosen) for form in options.kernels}
-    table = pd.DataFrame({form: table_2(one) for form, one in outcomes.items()})
+    table = pd.DataFrame({form: table_2(outcomes[form]) for form in outcomes})
     for corpus in [options.corpus] if options.corpus in PUBLISHED else PUBLISHED:
         table = table.assign(**{f"The paper's {corpus}, {form}": PUBLISHED[corpus][form] for form in outcomes})
     study.show(

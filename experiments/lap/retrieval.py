@@ -1,7 +1,7 @@
 """Table 3 and Figure 5 of the Language Pyramid paper: multi-scale language models against their bag of words.
 
 As in the paper, the weights are learned from 5 random queries, 20 times over. Each time, the other queries are scored.
-Every model reranks the same candidates, BM25's best --depth, and is measured on those alone.
+Every model reranks the same candidates, BM25's top --depth, and is measured on those alone.
 
 Two things can be read in two ways. The background is uniform in the paper's Eq. 5, but a unigram language model, its
 baseline, usually has the collection's. And the levels may be smoothed directly, or iterated within a window of five.
@@ -76,10 +76,12 @@ def repeated_fits(
     scores: pd.DataFrame, qrels: pd.DataFrame, repeats: int, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each query's mean measures over the repeats that did not train on it, and the weights of each repeat."""
-    margins, rng = margins_by_query(scores, qrels), np.random.default_rng(seed)
+    margins = margins_by_query(scores, qrels)
+    rng = np.random.default_rng(seed)
     if len(margins) <= TRAINING_QUERIES:
         raise InputError(f'Only {len(margins)} queries have results. Use a dataset with over {TRAINING_QUERIES}.')
-    figures, weights = [], []
+    figures = []
+    weights = []
     for _ in range(repeats):
         training = rng.choice(margins.index, TRAINING_QUERIES, replace=False)
         weights.append(margin_weights(margins.loc[training].sum().to_numpy()))
@@ -94,18 +96,21 @@ def one_reading(
     testbed = runs.testbed
     candidates = testbed.engine.bm25(options.depth)(testbed.topics)
     settings = {'background': background, 'iterated': pyramid == 'iterated', 'depth': options.depth, 'features': True}
-    figures, weights = {}, {}
+    figures = {}
+    weights = {}
     for matching in list(PUBLISHED)[1:]:
         lap = LaP.paper(testbed.index, matching=matching, **settings)
         scores = level_scores(runs, f'{background} {pyramid}', lap, candidates)
         figures.setdefault('BOW', measured(scores['bow'], testbed.qrels))
         figures[matching], weights[matching] = repeated_fits(scores, testbed.qrels, options.repeats, options.seed)
 
-    tested, rows = figures['sum'].index, {}
+    tested = figures['sum'].index
+    rows = {}
     for model, values in figures.items():
         changes = values.loc[tested] - figures['BOW'].loc[tested]
         rows[model] = values.loc[tested].mean().to_dict()
-        rows[model] |= {f'{name} p': stats.wilcoxon(one).pvalue if one.any() else 1.0 for name, one in changes.items()}
+        for measure, change in changes.items():
+            rows[model][f'{measure} p'] = stats.wilcoxon(change).pvalue if change.any() else 1.0
     for matching, repeats in weights.items():
         rows[matching]["BOW's share"] = (repeats['bow'] / repeats.sum(axis=1)).mean()
     return rows, weights
@@ -148,7 +153,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     readings = list(itertools.product(options.backgrounds, options.pyramids))
 
-    tables, weights = {}, {}
+    tables = {}
+    weights = {}
     for runs in study.all_runs(options):
         name = study.short_name(runs)
         for reading in readings:

@@ -63,7 +63,8 @@ def cross_validated_lap(testbed: Testbed, candidates: pd.DataFrame, folds: pd.Se
 
 def mean_precisions(runs: Runs, seed: int) -> dict[str, float]:
     testbed = runs.testbed
-    qids, candidates = testbed.topics['qid'], testbed.bm25(testbed.topics)
+    qids = testbed.topics['qid']
+    candidates = testbed.bm25(testbed.topics)
     folds = pd.Series(np.random.default_rng(seed).permutation(len(qids)) % FOLDS, qids)
 
     def precisions(run: pd.DataFrame) -> pd.Series:

@@ -43,7 +43,8 @@ SUBSETS = {
     'C2': (('coffee', 'sugar'), 50),
     'C3': (('grain', 'wheat', 'ship', 'crude'), 50),
 }
-PUBLISHED, DEFAULT = 'SemaFor, published form', 'SemaFor, default'
+PUBLISHED = 'SemaFor, published form'
+DEFAULT = 'SemaFor, default'
 PAPER_ACCURACY = {
     'TF-IDF': (0.64, 0.50, 0.25),
     'LSI, dimensions not given': (0.64, 0.62, 0.34),
@@ -72,7 +73,8 @@ OPEN_CHOICES: dict[str, dict[str, Any]] = {
 
 def sample(stories: Sequence[Story], categories: Sequence[str], size: int, seed: int) -> list[str]:
     """The texts of ``size`` stories of each category in turn, each of which has no other of the categories."""
-    random, texts = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    texts = []
     for category in categories:
         # Nearly every wheat story is a grain story too.
         others = set(categories) - {category} - ({'grain'} if category == 'wheat' else set())
@@ -98,7 +100,8 @@ def lsi(dimensions: int) -> Distances:
 
 def _weighing(strengths: np.ndarray, power: int) -> np.ndarray:
     """The strengths whose inverses, which the published form takes, are ``strengths`` to this power."""
-    return np.where(strengths > 0, strengths, 1) ** -power * (strengths > 0)
+    is_edge = strengths > 0
+    return np.where(is_edge, np.where(is_edge, strengths, 1) ** -power, 0)
 
 
 def systems(paper_measure: WordNetRelatedness | FallbackRelatedness) -> dict[str, Distances]:
@@ -107,7 +110,9 @@ def systems(paper_measure: WordNetRelatedness | FallbackRelatedness) -> dict[str
     def published(
         texts: list[str], time: float = 1.0, linkage: str = 'average', pairs: str = 'all', power: int = -1
     ) -> np.ndarray:
-        forests = [dataclasses.replace(one, strengths=_weighing(one.strengths, power)) for one in map(forest_of, texts)]
+        forests = []
+        for forest in map(forest_of, texts):
+            forests.append(dataclasses.replace(forest, strengths=_weighing(forest.strengths, power)))
         return curvature_distances(forests, time, linkage, pairs)
 
     return {
@@ -150,7 +155,8 @@ def trial(folder: Path, name: str, distances: Distances, texts: list[str], clust
 
 def accuracy_table(trials: dict[str, dict[str, list[dict]]]) -> pd.DataFrame:
     def cell(subsets: dict[str, list[dict]], test: str) -> str:
-        return ', '.join(f'{np.mean([one[test]["accuracy"] for one in found]):.2f}' for found in subsets.values())
+        means = [np.mean([outcome[test]['accuracy'] for outcome in outcomes]) for outcomes in subsets.values()]
+        return ', '.join(f'{mean:.2f}' for mean in means)
 
     rows = {name: {test: cell(subsets, test) for test in (*LINKS, NEAREST)} for name, subsets in trials.items()}
     for name, values in PAPER_ACCURACY.items():
@@ -163,7 +169,7 @@ def detail_table(trials: dict[str, dict[str, list[dict]]]) -> pd.DataFrame:
     for subset, (categories, _) in SUBSETS.items():
         columns = {"The paper's": np.array(PAPER_DETAIL[subset])}
         for name in (PUBLISHED, DEFAULT):
-            means = np.mean([one['average']['detail'] for one in trials[name][subset]], axis=0)
+            means = np.mean([outcome['average']['detail'] for outcome in trials[name][subset]], axis=0)
             columns[name] = np.vstack([means, means.mean(axis=0)])
         for row, category in enumerate([*categories, 'macro-average']):
             cells = {name: ' / '.join(f'{value:.2f}' for value in values[row]) for name, values in columns.items()}
@@ -194,8 +200,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for seed in range(options.samples):
             texts = sample(stories, categories, options.per_category or size, seed)
             for name, distances in measured.items():
-                found = trial(folder, name, distances, texts, len(categories), measure.fingerprint)
-                trials.setdefault(name, {}).setdefault(subset, []).append(found)
+                outcome = trial(folder, name, distances, texts, len(categories), measure.fingerprint)
+                trials.setdefault(name, {}).setdefault(subset, []).append(outcome)
 
     show(
         f'Table 1: accuracy. Ours is the mean of {options.samples} samples. Chance is 0.50, 0.50 and 0.25.',

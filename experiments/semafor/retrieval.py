@@ -32,9 +32,10 @@ RESULTS = 1000
 DOCUMENTS_AT_ONCE = 200  # so that their curvatures stay in memory while every query meets them
 
 
-def best(results: pd.DataFrame) -> pd.DataFrame:
-    found = results.loc[results['score'] > 0, ['qid', 'docno', 'score']]
-    ranked = found.sort_values(['qid', 'score', 'docno'], ascending=[True, False, True]).groupby('qid').head(RESULTS)
+def top_results(results: pd.DataFrame) -> pd.DataFrame:
+    matches = results.loc[results['score'] > 0, ['qid', 'docno', 'score']]
+    in_order = matches.sort_values(['qid', 'score', 'docno'], ascending=[True, False, True])
+    ranked = in_order.groupby('qid').head(RESULTS)
     return ranked.assign(rank=ranked.groupby('qid').cumcount())
 
 
@@ -45,27 +46,30 @@ def vector_space_model(corpus: Corpus, topics: pd.DataFrame) -> pd.DataFrame:
 
     weighting = TfidfTransformer()
     documents = weighting.fit_transform(counts(corpus.stream.tokens, corpus.stream.offsets))
-    docnos, rankings = corpus.docnos(np.arange(corpus.num_documents)), []
+    docnos = corpus.docnos(np.arange(corpus.num_documents))
+    rankings = []
     for qid, query in zip(topics['qid'], topics['query'], strict=True):
         tokens = corpus.encode(query)
         scores = documents @ weighting.transform(counts(tokens, np.array([0, len(tokens)]))).toarray()[0]
-        rankings.append(best(pd.DataFrame({'qid': qid, 'docno': docnos, 'score': scores})))
+        rankings.append(top_results(pd.DataFrame({'qid': qid, 'docno': docnos, 'score': scores})))
     return pd.concat(rankings)
 
 
 def whole_collection(reranker: SemaFor, topics: pd.DataFrame) -> pd.DataFrame:
     """Rank every document. A query whose forest has no edge retrieves nothing."""
-    corpus, kept = reranker.build().index.corpus(), []  # stored, so that no later run tags a document again
+    corpus = reranker.build().index.corpus()  # stored, so that no later run tags a document again
+    kept = []
     for docnos in progress([*chunked(corpus.docnos(np.arange(corpus.num_documents)), DOCUMENTS_AT_ONCE)], 'Ranking'):
         scored = reranker(topics.merge(pd.DataFrame({'docno': docnos, 'score': 0.0}), how='cross'))
-        kept = [best(pd.concat([*kept, scored]))]
+        kept = [top_results(pd.concat([*kept, scored]))]
     return kept[0]
 
 
 def measure(runs: Runs, wikipedia: WikipediaRelatedness | None) -> tuple[pd.DataFrame, int]:
     """The table of one dataset, and the number of its queries for which the published form finds nothing."""
     testbed = runs.testbed
-    index, hidden = testbed.index, testbed.collection.hidden_wordnet_links
+    index = testbed.index
+    hidden = testbed.collection.hidden_wordnet_links
     paper = {'wikipedia': wikipedia, 'relatedness': WordNetRelatedness(senses=1, hidden_links=hidden)}
     default = SemaFor(index, relatedness=WordNetRelatedness.for_retrieval(hidden_links=hidden))
     systems = {
@@ -76,15 +80,16 @@ def measure(runs: Runs, wikipedia: WikipediaRelatedness | None) -> tuple[pd.Data
         'BM25 >> SemaFor': testbed.bm25 >> default,
     }
     resources = [default.relatedness.fingerprint, wikipedia and wikipedia.fingerprint]
-    found = {name: runs.get(name, system, resources=resources) for name, system in systems.items()}
-    precisions, rows = [ir_measures.P @ cutoff for cutoff in CUTOFFS], {}
+    results = {name: runs.get(name, system, resources=resources) for name, system in systems.items()}
+    precisions = [ir_measures.P @ cutoff for cutoff in CUTOFFS]
+    rows = {}
     judgments = testbed.qrels.rename(columns={'qid': 'query_id', 'docno': 'doc_id', 'label': 'relevance'})
-    for name, run in found.items():
+    for name, run in results.items():
         ranking = run.rename(columns={'qid': 'query_id', 'docno': 'doc_id'})
         values = ir_measures.calc_aggregate(precisions, judgments, ranking)
         rows[name] = {str(precision): values[precision] for precision in precisions}
         rows[name]['MAP'] = per_query(run, testbed.qrels, ['MAP'])['MAP'].mean()
-    return pd.DataFrame(rows).T, len(testbed.topics) - found['SemaFor.paper']['qid'].nunique()
+    return pd.DataFrame(rows).T, len(testbed.topics) - results['SemaFor.paper']['qid'].nunique()
 
 
 def draw(table: pd.DataFrame, title: str) -> Any:

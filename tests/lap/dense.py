@@ -101,11 +101,9 @@ class DenseLaP(LaP):
     def _kernel(self, corpus, scale):
         if self.semantic is None or scale == 0:
             return sparse.eye_array(corpus.num_terms, format='csr')
-        graph, count, weight = (
-            association_graph(corpus, neighbours=self.neighbours),
-            self.neighbours,
-            self.neighbour_weight,
-        )
+        graph = association_graph(corpus, neighbours=self.neighbours)
+        count = self.neighbours
+        weight = self.neighbour_weight
         if self.semantic == 'gaussian':
             return corpus.remember(('dense', count, scale), lambda: gaussian_kernel(graph, scale))
         return corpus.remember(
@@ -118,7 +116,8 @@ class DenseLaP(LaP):
             weights = importance(corpus, terms, weights)
         weights = weights * (corpus.idf[terms] if self.term_weights else 1)
         if self.matching == 'points':
-            terms, weights = terms[np.argsort(-weights, kind='stable')[:64]], -np.sort(-weights)[:64]
+            terms = terms[np.argsort(-weights, kind='stable')[:64]]
+            weights = -np.sort(-weights)[:64]
         order = [term for term in corpus.encode(query.text) if term in terms]
         code = binary(order, corpus.num_terms) if order else np.zeros((corpus.num_terms, 1))
         for term, weight in zip(terms, weights, strict=True):
@@ -128,28 +127,33 @@ class DenseLaP(LaP):
 
     def _with_background(self, corpus, code, words, window):
         if self.background == 'pivoted':
-            seen, usual = min(words, window), min(corpus.num_tokens / corpus.num_documents, window)
+            seen = min(words, window)
+            usual = min(corpus.num_tokens / corpus.num_documents, window)
             return code + self.smoothing * (0.25 + 0.75 * seen / usual) / seen
         shares = corpus.collection_frequency[:, None] / corpus.num_tokens
         background = 1 / corpus.num_terms if self.background == 'uniform' else shares
         return (code + self.smoothing * background) / (1 + self.smoothing)
 
     def _match(self, corpus, query, document, scale):
-        words, width = document.shape[1], query.shape[1]
+        words = document.shape[1]
+        width = query.shape[1]
         if math.isinf(scale):
-            query, document, step, lead = query.mean(axis=1, keepdims=True), document.mean(axis=1, keepdims=True), 1, 0
+            query = query.mean(axis=1, keepdims=True)
+            document = document.mean(axis=1, keepdims=True)
+            step = 1
+            lead = 0
             window = math.inf
         else:
             if self.matching == 'global' or (self.matching != 'points' and words < width):
                 document = resize(document, width)
             window = max(1, math.sqrt(2 * math.pi) * scale) * words / document.shape[1]
-            step, lead = (max(1, int(scale)) if self.matching == 'points' else 1), self.lead
+            step = max(1, int(scale)) if self.matching == 'points' else 1
+            lead = self.lead
             wider = 2 if self.matching == 'points' else 1
-            query, document = (
-                (query @ blur(width, wider * scale))[:, :: wider * step],
-                (document @ blur(document.shape[1], scale))[:, ::step],
-            )
-        width, length = query.shape[1], document.shape[1]
+            query = (query @ blur(width, wider * scale))[:, :: wider * step]
+            document = (document @ blur(document.shape[1], scale))[:, ::step]
+        width = query.shape[1]
+        length = document.shape[1]
         query = query / query.sum() * width
         density = np.pad(query.sum(axis=1) @ document, 1)
         empty = self._with_background(corpus, np.zeros((corpus.num_terms, 1)), words, window)

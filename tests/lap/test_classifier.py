@@ -17,7 +17,8 @@ from experiments.support.corpora import read_questions
 from pyterrier_kernels import Analyser
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._term_graph import association_graph
-from pyterrier_kernels.lap import LaPClassifier, SemanticGraph, _classifier as mkl
+from pyterrier_kernels.lap import LaPClassifier, SemanticGraph
+from pyterrier_kernels.lap._classifier import learn_weights, svm_objective
 from pyterrier_kernels.lap._kernels import FORMS, TextCoder, kernel_matrix
 from pyterrier_kernels.lap._levels import level_at
 from tests.lap import dense
@@ -77,39 +78,40 @@ def test_bem_is_eq_10(point_kernels):
             margins[level] += min(distance for other, distance in distances.items() if labels[other] != labels[text])
             margins[level] -= min(distance for other, distance in distances.items() if labels[other] == labels[text])
     expected = np.maximum(margins, 0) / np.linalg.norm(np.maximum(margins, 0))
-    np.testing.assert_allclose(mkl.learn_weights('bem', kernels, labels, 1), expected, atol=1e-7)
+    np.testing.assert_allclose(learn_weights('bem', kernels, labels, 1), expected, atol=1e-7)
 
 
 def test_bem_weighs_levels_alike_when_no_margin_is_positive():
     kernels = [rbf_kernel(np.arange(6.0)[:, None], gamma=gamma) for gamma in (0.1, 1)]
-    assert mkl.learn_weights('bem', kernels, np.arange(6) % 2, 1).tolist() == [0.5, 0.5]
+    assert learn_weights('bem', kernels, np.arange(6) % 2, 1).tolist() == [0.5, 0.5]
 
 
 def test_simple_mkl_closes_its_duality_gap_and_beats_a_grid(point_kernels):
     kernels, labels = point_kernels
-    weights = mkl.learn_weights('simple', kernels, labels, 1)
-    value, gradient = mkl.svm_objective(weights, kernels, labels, 1)
+    weights = learn_weights('simple', kernels, labels, 1)
+    value, gradient = svm_objective(weights, kernels, labels, 1)
     assert weights.sum() == pytest.approx(1)
     assert gradient @ weights - gradient.min() < 0.02 * value
     grid = [np.array([a, b, 5 - a - b]) / 5 for a in range(6) for b in range(6 - a)]
-    assert value <= 1.001 * min(mkl.svm_objective(point, kernels, labels, 1)[0] for point in grid)
+    assert value <= 1.001 * min(svm_objective(point, kernels, labels, 1)[0] for point in grid)
 
 
 def test_the_svm_objectives_gradient_is_its_slope(point_kernels):
-    weights, steps = np.array([0.5, 0.3, 0.2]), 0.01 * np.eye(3)
-    values = np.array(
-        [[mkl.svm_objective(weights + sign * s, *point_kernels, 1)[0] for s in steps] for sign in (1, -1)]
-    )
-    np.testing.assert_allclose((values[0] - values[1]) / 0.02, mkl.svm_objective(weights, *point_kernels, 1)[1], 0.03)
+    weights = np.array([0.5, 0.3, 0.2])
+    steps = 0.01 * np.eye(3)
+    values = np.array([[svm_objective(weights + sign * s, *point_kernels, 1)[0] for s in steps] for sign in (1, -1)])
+    np.testing.assert_allclose((values[0] - values[1]) / 0.02, svm_objective(weights, *point_kernels, 1)[1], 0.03)
 
 
 def test_the_pyramid_beats_tf_idf_on_questions(questions):
-    pyramid, tf_idf = LaPClassifier(), LaPClassifier(scales=(), idf_power=1, lead=0)
+    pyramid = LaPClassifier()
+    tf_idf = LaPClassifier(scales=(), idf_power=1, lead=0)
     assert cross_val_score(pyramid, *questions, cv=3).mean() > cross_val_score(tf_idf, *questions, cv=3).mean() + 0.03
 
 
 def test_it_works_in_a_grid_search_and_after_pickling(questions):
-    texts, labels = pd.Series(questions[0][:150]), questions[1][:150] == 'HUM'
+    texts = pd.Series(questions[0][:150])
+    labels = questions[1][:150] == 'HUM'
     grid = {'kernel': ['js', 'linear'], 'mkl': ['simple', 'equal']}
     best = GridSearchCV(LaPClassifier.paper(), grid, cv=2, scoring='roc_auc', error_score='raise').fit(texts, labels)
     copy = pickle.loads(pickle.dumps(best.best_estimator_))
@@ -149,6 +151,7 @@ def test_bad_input_is_refused(parameters, texts, labels, message):
 
 def test_the_lead_weighs_early_words_more():
     coder = TextCoder(['a b c d'], analyser=Analyser(stopwords=None), length=4, idf_power=0, lead=2)
-    coded, expected = coder.code(['a b unseen d']), (1 + 2 * np.exp(-np.arange(4))) * [1, 1, 0, 1]
+    coded = coder.code(['a b unseen d'])
+    expected = (1 + 2 * np.exp(-np.arange(4))) * [1, 1, 0, 1]
     np.testing.assert_allclose(coded.bags.toarray(), [expected])
     np.testing.assert_allclose(coded.images.toarray(), np.diag(expected))

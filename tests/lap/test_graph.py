@@ -15,7 +15,8 @@ TEXTS = ['granite quarry', 'kittens basket', 'cat']
 @pytest.mark.parametrize('semantic', ['neighbours', 'gaussian'])
 @pytest.mark.parametrize('source', ['matrix', 'index'])
 def test_an_outside_graph_finds_a_word_that_the_index_cannot(make_index, results, source, semantic):
-    index, frame = make_index(TEXTS), results('cat', 2)
+    index = make_index(TEXTS)
+    frame = results('cat', 2)
     larger = make_index(['cats kitten', 'granite rock'], analyser=Analyser(stemmer=None))
     graph = SemanticGraph(['Cats', 'kitten'], [[1, 0.9], [0.9, 1]]) if source == 'matrix' else larger.path
     assert LaP(index, semantic=semantic)(frame)['score'].nunique() == 1
@@ -24,7 +25,8 @@ def test_an_outside_graph_finds_a_word_that_the_index_cannot(make_index, results
 
 
 def test_stored_kernels_follow_the_graphs_content(make_index, results):
-    index, words = make_index(TEXTS), ['cat', 'kitten', 'granite']
+    index = make_index(TEXTS)
+    words = ['cat', 'kitten', 'granite']
     graphs = [SemanticGraph(words, sparse.coo_array(([1], ([0], [other])), shape=(3, 3))) for other in (1, 2)]
     assert [LaP(index, graph=graph)(results('cat', 2))['docno'][0] for graph in graphs] == ['d2', 'd1']
 

@@ -35,7 +35,8 @@ def levels_step_by_step(corpus, text, length=None):
 
 
 def test_each_level_is_the_one_before_smoothed_again(random_index, random_texts):
-    corpus, text = random_index.corpus(), random_texts[10]
+    corpus = random_index.corpus()
+    text = random_texts[10]
     pyramid = LanguagePyramid(text, random_index, scales=(*SCALES, math.inf), iterated=True, vocabulary=corpus.words)
     for level, expected in zip(pyramid.gaussian[:-1], levels_step_by_step(corpus, text), strict=True):
         np.testing.assert_allclose(level.toarray(), expected / expected.sum(), atol=1e-12)
@@ -44,7 +45,8 @@ def test_each_level_is_the_one_before_smoothed_again(random_index, random_texts)
 
 
 def test_the_reranker_orders_by_the_divergence_of_those_levels(random_index, random_texts, results):
-    corpus, query = random_index.corpus(), 'w1 w22 w3 w1'
+    corpus = random_index.corpus()
+    query = 'w1 w22 w3 w1'
     own, *others = (levels_step_by_step(corpus, text, 4) for text in [query, *random_texts[1:10]])
     lap = LaP.paper(random_index, matching='global', scales=SCALES, iterated=True, features=True)
     found = lap(results(query, 10)[1:]).set_index('docno')['features'][[f'd{n}' for n in range(2, 11)]]

@@ -59,7 +59,8 @@ def test_random_settings_and_expanded_queries_equal_the_dense_equations(assert_d
 def test_published_global_scores_differ_as_scipys_divergences_do(
     random_index, random_texts, results, raw_scores, divergence
 ):
-    query, vocabulary = 'w1 w22 w3', random_index.corpus().words
+    query = 'w1 w22 w3'
+    vocabulary = random_index.corpus().words
     options = {'scales': (2,), 'vocabulary': vocabulary, 'length': 3}
     query_code, *codes = (
         LanguagePyramid(text, random_index, **options).gaussian[0].toarray().ravel()
@@ -75,7 +76,8 @@ def test_published_global_scores_differ_as_scipys_divergences_do(
 
 def test_the_dense_reranker_ranks_an_engines_results_alike(bed, bed_run):
     frame = bed_run[bed_run['qid'] == bed_run['qid'].iloc[0]].head(10)
-    fast, dense = LaP(bed.index)(frame), DenseLaP(bed.index)(frame)
+    fast = LaP(bed.index)(frame)
+    dense = DenseLaP(bed.index)(frame)
     assert fast['docno'].tolist() == dense['docno'].tolist()
     np.testing.assert_allclose(fast['score'], dense['score'], atol=1e-5)
 
@@ -85,7 +87,8 @@ def test_memory_is_linear_in_the_length_of_a_document(make_index, results, match
     def peak(length):
         words = [f'w{word}' for word in np.random.default_rng(0).integers(0, 500, length)]
         index = make_index([' '.join(words[::-1]), ' '.join([*words, 'rare', 'orchid', *words[:50]])])
-        lap, frame = LaP(index, matching=matching), results('rare orchid w1', 2)
+        lap = LaP(index, matching=matching)
+        frame = results('rare orchid w1', 2)
         assert lap(frame)['docno'].tolist() == ['d2', 'd1']
         tracemalloc.start()
         lap(frame)

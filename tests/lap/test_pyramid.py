@@ -13,7 +13,8 @@ from tests.lap import dense
 
 @pytest.mark.parametrize('length', [None, 5, 70])
 def test_levels_equal_the_dense_equations(random_index, random_texts, length):
-    corpus, text = random_index.corpus(), random_texts[10]
+    corpus = random_index.corpus()
+    text = random_texts[10]
     pyramid = LanguagePyramid(text, random_index, length=length)
     code = dense.binary(corpus.encode(text), corpus.num_terms)
     code = code if length is None else dense.resize(code, length)

@@ -125,8 +125,10 @@ def test_saving_to_a_missing_folder_says_so(random_index, tmp_path):
 @pytest.mark.parametrize('matching', ['points', 'sum', 'global'])
 def test_explain_gives_the_levels_parts_and_the_best_passage(make_index, results, matching):
     texts = [f'Panels. {FILLER} of the Solar panels, on roofs {FILLER}', 'The solar wind', '']
-    lap, frame = LaP(make_index(texts), matching=matching, semantic=None), results('solar panel', 3)
-    explained, ranked = lap.explain(frame), lap(frame)
+    lap = LaP(make_index(texts), matching=matching, semantic=None)
+    frame = results('solar panel', 3)
+    explained = lap.explain(frame)
+    ranked = lap(frame)
     assert explained['docno'].tolist() == ranked['docno'].tolist()
     np.testing.assert_allclose(explained[lap.levels].sum(axis=1), ranked['score'], atol=1e-12)
     passages = explained.set_index('docno')['passage']
@@ -137,7 +139,8 @@ def test_explain_gives_the_levels_parts_and_the_best_passage(make_index, results
 
 
 def test_grid_search_changes_a_live_reranker(bed, bed_run):
-    lap, topics = LaP(bed.index), bed.topics.head(5)
+    lap = LaP(bed.index)
+    topics = bed.topics.head(5)
     qrels = bed.qrels[bed.qrels['qid'].isin(topics['qid'])]
     scans = pt.GridScan(pt.Transformer.from_df(bed_run) >> lap, {lap: {'neighbour_weight': [0, 5]}}, topics, qrels)
     assert scans['map'].nunique() == 2

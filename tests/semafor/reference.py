@@ -85,7 +85,9 @@ def wlm(links, first, second):
     into = {title: set() for title in articles}
     for source, target in links:
         into[target].add(source)
-    a, b, size = into[first], into[second], len(articles)
+    a = into[first]
+    b = into[second]
+    size = len(articles)
     by_in = 0
     if a & b:
         distance = math.log(max(len(a), len(b)) / len(a & b)) / math.log(size / min(len(a), len(b)))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pyterrier_kernels import SemaFor
-from pyterrier_kernels.semafor import _forests as index_forests, _published as tagged_forests
+from pyterrier_kernels.semafor import _forests, _published
 from tests.resources import need_module
 
 TEXTS = [
@@ -24,14 +24,15 @@ def stored_bytes(index):
 
 
 def forbid_growing(monkeypatch):
-    monkeypatch.delattr(index_forests, 'grow_forests')
-    monkeypatch.delattr(tagged_forests, 'extract_terms')
+    monkeypatch.delattr(_forests, 'grow_forests')
+    monkeypatch.delattr(_published, 'extract_terms')
 
 
 @FORMS
 def test_forests_built_ahead_rank_as_those_grown_on_demand(make, make_index, results_of, monkeypatch):
     results = results_of('car boat vehicle', [6.0, 5, 4, 3, 2, 1])
-    on_demand, ahead = make(make_index(TEXTS)), make(make_index(TEXTS)).build()
+    on_demand = make(make_index(TEXTS))
+    ahead = make(make_index(TEXTS)).build()
     pd.testing.assert_frame_equal(ahead(results), on_demand(results), check_exact=True)
     assert stored_bytes(ahead.index)
     assert not stored_bytes(on_demand.index)
@@ -54,8 +55,8 @@ def cluster():
 @FORMS
 def test_shards_on_a_dask_cluster_give_the_bytes_of_a_serial_build(make, make_index, monkeypatch, cluster):
     serial = make(make_index(TEXTS)).build()
-    monkeypatch.setattr(index_forests, 'SHARD_TOKENS', 5)
-    monkeypatch.setattr(tagged_forests, 'SHARD_TOKENS', 5)
+    monkeypatch.setattr(_forests, 'SHARD_TOKENS', 5)
+    monkeypatch.setattr(_published, 'SHARD_TOKENS', 5)
     forbid_growing(monkeypatch)  # in this process
     with joblib.parallel_config(backend='dask'):
         sharded = make(make_index(TEXTS)).build(n_jobs=2)

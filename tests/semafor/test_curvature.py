@@ -29,7 +29,8 @@ def test_hausdorff_agrees_with_scipy(seed):
 
 
 def test_the_three_links_between_forests():
-    first, second = [np.array([0.0]), np.array([1.0])], [np.array([1.5, 4.0]), np.array([3.0])]
+    first = [np.array([0.0]), np.array([1.0])]
+    second = [np.array([1.5, 4.0]), np.array([3.0])]
     assert forest_distance(first, second, 'single') == 0.5
     assert forest_distance(first, second, 'complete') == 3
     assert forest_distance(first, second, 'average') == (1.5 + 3 + 0.5 + 2) / 4

@@ -18,12 +18,15 @@ TEXTS = ['Tea with milk.', 'A zorblat in the garden.', 'The automobile and the t
 
 @pytest.mark.parametrize('seed', range(4))
 def test_mentions_and_scores_follow_their_definitions(make_index, results_of, seed):
-    random, words = np.random.default_rng(seed), [f'w{number}' for number in range(12)]
+    random = np.random.default_rng(seed)
+    words = [f'w{number}' for number in range(12)]
     pairs = [pair for pair in itertools.combinations(words, 2) if random.random() < 0.25]
     table = reference.Table({pair: random.uniform(0.1, 1) for pair in pairs})
     documents = [[str(word) for word in random.choice(words, random.integers(3, 15))] for _ in range(8)]
-    index, query = make_index([' '.join(document) for document in documents]), sorted(set(documents[0]))
-    frequency, first = Counter(word for document in documents for word in set(document)), np.arange(8.0, 0, -1)
+    index = make_index([' '.join(document) for document in documents])
+    query = sorted(set(documents[0]))
+    frequency = Counter(word for document in documents for word in set(document))
+    first = np.arange(8.0, 0, -1)
 
     total = np.array(
         [[reference.mentions(q, document, table, frequency, 0.6) for q in query] for document in documents]
@@ -45,7 +48,8 @@ def test_mentions_and_scores_follow_their_definitions(make_index, results_of, se
 
 def test_only_the_forest_reaches_a_word_two_steps_away(make_index, results_of):
     table = reference.Table({('ship', 'boat'): 0.9, ('boat', 'canoe'): 0.9})
-    index, results = make_index(['boat tea', 'boat canoe', 'ship canoe']), results_of('ship', [0.0, 0.0])
+    index = make_index(['boat tea', 'boat canoe', 'ship canoe'])
+    results = results_of('ship', [0.0, 0.0])
     assert SemaFor(index, relatedness=table)(results)['docno'].tolist() == ['d2', 'd1']
     assert SemaFor(index, relatedness=table, use_forests=False, smoothing=0)(results)['score'].nunique() == 1
 
@@ -85,7 +89,8 @@ def test_it_beats_bm25_and_smoothing_on_cacm(wordnet_installed, cacm, cacm_run):
 def test_the_published_score_is_the_inverse_distance_of_curvatures(wordnet_installed, make_index, results_of):
     query = 'car truck bicycle'
     texts = ['Tea, coffee, milk, juice and wine.', 'The zorblat.', 'A bicycle, a truck and a car.']
-    paper, results = SemaFor.paper(make_index(texts), time=2), results_of(query, [3.0, 2.0, 1.0])
+    paper = SemaFor.paper(make_index(texts), time=2)
+    results = results_of(query, [3.0, 2.0, 1.0])
     forests = semantic_forest(query, comparison='curvatures'), paper.forest('d1')
     own, other = (curvatures(forest.parents, forest.strengths, 2, 'all') for forest in forests)
     distance = np.abs(own[:, None] - other).min(axis=1).max()
@@ -106,7 +111,8 @@ def test_a_query_without_a_tree_is_left_alone(wordnet_installed, make_index, res
 
 def test_wikipedia_joins_the_terms_that_wordnet_lacks(wordnet_installed, make_index, tmp_path):
     (tmp_path / 'links.tsv').write_text('Road\tZorblat Motors\nRoad\tCar\nTea\tMilk\n')
-    index, wikipedia = make_index(['Zorblat Motors and the cars.']), WikipediaRelatedness(tmp_path / 'links.tsv')
+    index = make_index(['Zorblat Motors and the cars.'])
+    wikipedia = WikipediaRelatedness(tmp_path / 'links.tsv')
     edges = SemaFor.paper(index, wikipedia=wikipedia).forest('d1').edges()
     assert edges.to_numpy().tolist() == [[0, 'car', 'zorblat motors', 0.5]]
 

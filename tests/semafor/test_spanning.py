@@ -19,7 +19,8 @@ def test_forests_are_those_of_kruskal(seed):
     for number, tokens in enumerate(documents):
         one = forests.take(np.array([number]))
         expected = reference.spanning_forest(tokens.tolist(), lambda a, b: dense[a, b])
-        children, parents = one.terms[one.steps > 0], one.terms[one.parents()][one.steps > 0]
+        children = one.terms[one.steps > 0]
+        parents = one.terms[one.parents()][one.steps > 0]
         assert set(map(frozenset, zip(children, parents, strict=True))) == set(map(frozenset, expected.edges))
         assert one.strengths[one.steps > 0] == pytest.approx(dense[children, parents])
         assert one.counts.tolist() == [np.count_nonzero(tokens == term) for term in one.terms]

@@ -28,7 +28,8 @@ def test_texts_that_share_no_word_cluster_by_meaning():
 
 
 def test_distances_follow_their_definition():
-    random, words = np.random.default_rng(0), [f'w{number}' for number in range(10)]
+    random = np.random.default_rng(0)
+    words = [f'w{number}' for number in range(10)]
     table = reference.Table(
         {pair: random.random() for pair in itertools.combinations(words, 2) if random.random() < 0.3}
     )

@@ -22,7 +22,8 @@ def value(measure, first, second):
 @pytest.mark.parametrize(('seed', 'floor'), [(0, 1e-300), (1, 1e-300), (2, 0.05), (3, 0.2)])
 def test_best_paths_are_dijkstras_on_negative_logarithms(seed, floor):
     random = np.random.default_rng(seed)
-    graph, staying = reference.random_graph(random, 40, 0.08), random.random(40)
+    graph = reference.random_graph(random, 40, 0.08)
+    staying = random.random(40)
     left, right = (random.random((6, 40)) * (random.random((6, 40)) < 0.1) for _ in range(2))
     worth = np.exp(-csgraph.dijkstra(sparse.csr_matrix((-np.log(graph.data), graph.indices, graph.indptr))))
     np.fill_diagonal(worth, staying)
@@ -42,7 +43,8 @@ def test_sr_agrees_with_people(sr, name):
 def test_sr_by_hand(sr):
     # entity > physical entity > object > whole > artifact > instrumentality > container > wheeled vehicle >
     # self-propelled vehicle > motor vehicle > car, so a car and a truck are 11 deep, under one parent.
-    deepest, measure = sr.thesaurus.depths.max(), WordNetRelatedness(senses=1, weights={'hypernym': 0.5})
+    deepest = sr.thesaurus.depths.max()
+    measure = WordNetRelatedness(senses=1, weights={'hypernym': 0.5})
     link = 0.5 * (2 * 10 * 11 / 21) / deepest
     others = [Term(word, 'n') for word in ('automobile', 'motor vehicle', 'truck')]
     assert measure.between([Term('car', 'n')], others).toarray()[0] == pytest.approx([11 / deepest, link, link**2])
