@@ -16,7 +16,7 @@ from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._expansion import query_emphasis
 from pyterrier_kernels.base._frames import Ranking, Results
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._short_documents import specificity, term_matches, without_repetition
+from pyterrier_kernels.base._short_documents import shortness, specificity, term_matches, without_repetition
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._postings import length_norms
 from pyterrier_kernels.perturbation._relevance import (
@@ -181,7 +181,7 @@ class FeedbackRules:
             norms = length_norms(documents.corpus, documents.lengths, _MODEL_SATURATION)
             counts = counts / (counts + norms.repeat(offsets[1:] - offsets[:-1]))
         probabilities = mix_documents(offsets, columns, counts, weights, len(terms))
-        if self.weighting == 'bm25':
+        if self.weighting == 'bm25' and shortness(candidates.corpus):
             probabilities *= specificity(candidates, terms)[:, None]
         return Feedback(variants, documents, Models(terms, probabilities, weights))
 

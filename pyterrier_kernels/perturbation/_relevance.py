@@ -40,12 +40,14 @@ def calibrate(scores: np.ndarray, reference: np.ndarray, weighting: Weighting) -
 
     That keeps the retriever's order and relative gaps, and frees what follows from the scale of its scores.
     """
-    mean = reference.mean()
+    # On a hundred scores, NumPy's mean() and std() spend most of their time on their arguments.
+    mean = reference.sum() / len(reference)
+    spread = math.sqrt(np.square(reference - mean).sum() / len(reference))
     least_spread = _LEAST_SPREAD
     if weighting == 'bm25':
         mean = mean or 1.0  # a dense retriever's documents may hold none of the query's words
         least_spread *= mean
-    return mean + max(reference.std(), least_spread) * standardise(scores)
+    return mean + max(spread, least_spread) * standardise(scores)
 
 
 def document_weights(scores: np.ndarray, count: int, weighting: Weighting) -> np.ndarray:

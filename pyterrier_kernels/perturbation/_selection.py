@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from pyterrier_kernels._utils.compiling import compiled_when_hot
 from pyterrier_kernels._utils.numerics import best_terms, places_among
 from pyterrier_kernels.index._corpus import Corpus, distinctiveness
 from pyterrier_kernels.perturbation._feedback import Feedback
@@ -95,10 +96,18 @@ def smoothed_models(feedback: Feedback, ids: np.ndarray) -> np.ndarray:
     """Some terms' probabilities under each model, smoothed with the collection's as Eq. 4 needs."""
     models = feedback.models
     rows = places_among(ids, models.terms, feedback.candidates.corpus.scratch())
-    in_feedback = rows >= 0
-    probabilities = np.zeros((len(ids), 1 + models.num_variants))
-    probabilities[in_feedback] = models.probabilities.take(rows[in_feedback], axis=0)
-    return (1 - _BACKGROUND_SHARE) * probabilities + _BACKGROUND_SHARE * _background(feedback, ids)[:, None]
+    return _smoothed_rows(models.probabilities, rows, _background(feedback, ids))
+
+
+@compiled_when_hot()
+def _smoothed_rows(probabilities: np.ndarray, rows: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """A row of -1 is a term that no feedback document holds. NumPy takes five times as long."""
+    smoothed = np.empty((len(rows), probabilities.shape[1]))
+    for term, row in enumerate(rows):
+        for model in range(probabilities.shape[1]):
+            probability = probabilities[row, model] if row >= 0 else 0.0
+            smoothed[term, model] = (1 - _BACKGROUND_SHARE) * probability + _BACKGROUND_SHARE * background[term]
+    return smoothed
 
 
 def _background(feedback: Feedback, ids: np.ndarray) -> np.ndarray:
