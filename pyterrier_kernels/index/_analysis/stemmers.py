@@ -1,6 +1,6 @@
-"""Terrier's term pipelines, run in Java: its stemmers are older than PyStemmer's, and give other stems.
+"""Running a stemmer by its name: one of Snowball's, or that of the engine which an index was imported from.
 
-Running a stemmer by its name: one of Snowball's, or that of the engine which an index was imported from.
+Terrier's are run in Java, as stages of its term pipeline: they are older than PyStemmer's, and give other stems.
 """
 
 import functools
@@ -24,64 +24,6 @@ _USUAL_STAGES = 'Stopwords,PorterStemmer'
 _LOCK = threading.Lock()  # a pipeline keeps the term that it is working on
 
 _VOWEL_THEN_CONSONANT = re.compile(r'(?:[aeiou]|[^aeiou]y)[^aeiou]')
-
-
-def is_java_instance(java_object: Any, class_name: str) -> bool:
-    """Ask this before a cast: pyjnius does not check one, and a call on a wrong one can kill the process."""
-    import jnius  # importing it starts Java, which is running by now
-
-    return bool(jnius.find_javaclass(class_name).isInstance(java_object))
-
-
-def index_property(java_index: Any, name: str, default: str = '') -> str:
-    """One of the settings that an index records. An index in memory, or of several parts, records none."""
-    if not is_java_instance(java_index, _PROPERTIES_INDEX):
-        return default
-    return pt.java.cast(_PROPERTIES_INDEX, java_index).getIndexProperty(name, default)
-
-
-def analysis_of(
-    java_index: Any, *, override: str | None = None, default: str = _USUAL_STAGES
-) -> tuple[str, frozenset[str]]:
-    """The stages of an index's term pipeline that change a term, and the words that the others stop.
-
-    The pipeline is ``override`` if that is given, and ``default`` if the index records none.
-    """
-    pipeline = index_property(java_index, 'termpipelines', default) if override is None else override
-    stages = [stage.strip() for stage in pipeline.split(',')]
-    changing, stopped = [], set()
-    for stage in stages:
-        if stage.rpartition('.')[2] == 'Stopwords':
-            stopped.update(pt.java.autoclass('org.terrier.terms.Stopwords')(None).stopWords.toArray())
-        elif 'PyTerrierCustomStopwordList' in stage:
-            listed = re.split(r'(?<!\\),', index_property(java_index, 'pyterrier.stopwords'))
-            stopped.update(word.replace('\\,', ',') for word in listed if word)
-        elif stage not in ('', 'NoOp'):
-            changing.append(stage.removeprefix('org.terrier.terms.'))
-    return ','.join(changing), frozenset(stopped)
-
-
-@functools.cache
-def _pipeline(stages: str) -> Any:
-    require('jnius_config', extra='java', purpose=f"An index imported with Terrier's {stages}")
-    return pt.java.autoclass('org.terrier.terms.BaseTermPipelineAccessor')(*stages.split(','))
-
-
-def stem_with(stages: str, words: Sequence[str]) -> list[str]:
-    """Each word after the ``stages``, or empty if they drop it."""
-    if not stages:
-        return list(words)
-    with _LOCK:
-        return [_pipeline(stages).pipelineTerm(word) or '' for word in words]
-
-
-def _pisa_stems(name: str, words: Sequence[str]) -> list[str]:
-    pisa = require('pyterrier_pisa', extra='pisa', purpose=f"An index imported with PISA's {name} stemmer")
-    return [''.join(pisa.tokenize(word, name)) if word.isascii() and word.isalnum() else word for word in words]
-
-
-# An engine's stemmer is named as in 'pisa:krovetz'. Each engine has its own release of Snowball, with other stems.
-_ENGINES = {'terrier': stem_with, 'pisa': _pisa_stems}
 
 
 def check_stemmer(name: object) -> None:
@@ -125,3 +67,65 @@ def stemmer_release(name: str | None) -> str | None:
     if name is None or name == 'porter' or ':' in name:
         return None
     return f'PyStemmer {importlib.metadata.version("PyStemmer")}'
+
+
+# The stemmers of other engines
+
+
+def is_java_instance(java_object: Any, class_name: str) -> bool:
+    """Ask this before a cast: pyjnius does not check one, and a call on a wrong one can kill the process."""
+    import jnius  # importing it starts Java, which is running by now
+
+    return bool(jnius.find_javaclass(class_name).isInstance(java_object))
+
+
+def index_property(java_index: Any, name: str, default: str = '') -> str:
+    """One of the settings that an index records. An index in memory, or of several parts, records none."""
+    if not is_java_instance(java_index, _PROPERTIES_INDEX):
+        return default
+    return pt.java.cast(_PROPERTIES_INDEX, java_index).getIndexProperty(name, default)
+
+
+def analysis_of(
+    java_index: Any, *, override: str | None = None, default: str = _USUAL_STAGES
+) -> tuple[str, frozenset[str]]:
+    """The stages of an index's term pipeline that change a term, and the words that the others stop.
+
+    The pipeline is ``override`` if that is given, and ``default`` if the index records none.
+    """
+    pipeline = index_property(java_index, 'termpipelines', default) if override is None else override
+    stages = [stage.strip() for stage in pipeline.split(',')]
+    changing = []
+    stopped = set()
+    for stage in stages:
+        if stage.rpartition('.')[2] == 'Stopwords':
+            stopped.update(pt.java.autoclass('org.terrier.terms.Stopwords')(None).stopWords.toArray())
+        elif 'PyTerrierCustomStopwordList' in stage:
+            listed = re.split(r'(?<!\\),', index_property(java_index, 'pyterrier.stopwords'))
+            stopped.update(word.replace('\\,', ',') for word in listed if word)
+        elif stage not in ('', 'NoOp'):
+            changing.append(stage.removeprefix('org.terrier.terms.'))
+    return ','.join(changing), frozenset(stopped)
+
+
+@functools.cache
+def _pipeline(stages: str) -> Any:
+    require('jnius_config', extra='java', purpose=f"An index imported with Terrier's {stages}")
+    return pt.java.autoclass('org.terrier.terms.BaseTermPipelineAccessor')(*stages.split(','))
+
+
+def stem_with(stages: str, words: Sequence[str]) -> list[str]:
+    """Each word after the ``stages``, or empty if they drop it."""
+    if not stages:
+        return list(words)
+    with _LOCK:
+        return [_pipeline(stages).pipelineTerm(word) or '' for word in words]
+
+
+def _pisa_stems(name: str, words: Sequence[str]) -> list[str]:
+    pisa = require('pyterrier_pisa', extra='pisa', purpose=f"An index imported with PISA's {name} stemmer")
+    return [''.join(pisa.tokenize(word, name)) if word.isascii() and word.isalnum() else word for word in words]
+
+
+# An engine's stemmer is named as in 'pisa:krovetz'. Each engine has its own release of Snowball, with other stems.
+_ENGINES = {'terrier': stem_with, 'pisa': _pisa_stems}
