@@ -7,31 +7,37 @@ import pandas as pd
 
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
-from pyterrier_kernels.base._expansion import Expanded
 from pyterrier_kernels.base._frames import Results
 from pyterrier_kernels.base._query import Query
 
 
 def loses_signs(query: Query, dialect: QueryDialect) -> bool:
     """Whether a query has ``+required`` or ``-excluded`` words that cannot be written in a dialect."""
-    return not dialect._writes_signs and any(clause.sign for clause in query.clauses)
+    return not dialect._writes_signs and _has_signs(query)
 
 
-def without_forbidden(results: pd.DataFrame, searched: Sequence[Expanded], dialect: QueryDialect) -> pd.DataFrame:
-    """The results of some queries, less the documents that their signs forbid."""
-    if any(clause.is_excluded_phrase for _, query, _ in searched for clause in query.clauses):
-        # Terrier's BM25 returns a document that has an excluded phrase, with a score that is not a number.
-        results = _keep_rows(results, np.isfinite(results['score'].to_numpy(float)))
+def without_excluded_phrases(results: pd.DataFrame, queries: Sequence[Query]) -> pd.DataFrame:
+    """Terrier's BM25 returns a document that has an excluded phrase, with a score that is not a number."""
+    if not any(clause.is_excluded_phrase for query in queries for clause in query.clauses):
+        return results
+    return _keep_rows(results, np.isfinite(results['score'].to_numpy(float)))
 
-    unheeded = {query.qid: (corpus, query) for corpus, query, _ in searched if loses_signs(query, dialect)}
-    if not unheeded:
+
+def filter_by_signs(results: pd.DataFrame, queries: Sequence[Query]) -> pd.DataFrame:
+    """The results of a retriever that knows no signs, less those that lack a required word or have an excluded one."""
+    signed = {query.qid: query for query in queries if _has_signs(query)}
+    if not signed:
         return results
     is_allowed = np.ones(len(results), bool)
     for ranking in Results(results):
-        if ranking.qid in unheeded:
-            corpus, query = unheeded[ranking.qid]
-            is_allowed[ranking.rows] = _obey_signs(Candidates.of(corpus, ranking), query)
+        if ranking.qid in signed:
+            query = signed[ranking.qid]
+            is_allowed[ranking.rows] = _obey_signs(Candidates.of(query.corpus, ranking), query)
     return _keep_rows(results, is_allowed)
+
+
+def _has_signs(query: Query) -> bool:
+    return any(clause.sign for clause in query.clauses)
 
 
 def _obey_signs(candidates: Candidates, query: Query) -> np.ndarray:

@@ -9,7 +9,7 @@ import pyterrier as pt
 from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_instance
 from pyterrier_kernels._utils.introspection import with_parts
-from pyterrier_kernels.base._constraints import loses_signs, without_forbidden
+from pyterrier_kernels.base._constraints import filter_by_signs, loses_signs, without_excluded_phrases
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.discovery import (
     dialect_of,
@@ -57,6 +57,18 @@ class Expanding(NamedTuple):
     prune: bool
 
 
+class _Retrieved(NamedTuple):
+    """An engine's results, and the queries whose signs it could not be told."""
+
+    results: pd.DataFrame
+    unheeded: Sequence[Query] = ()
+
+    @classmethod
+    def of(cls, results: pd.DataFrame, queries: Sequence[Query], dialect: QueryDialect) -> '_Retrieved':
+        unheeded = [query for query in queries if loses_signs(query, dialect)]
+        return cls(without_excluded_phrases(results, queries), unheeded)
+
+
 class Search:
     """A user's retriever, taken apart as ``before >> engine >> after``. Only the engine sees an expanded query.
 
@@ -88,11 +100,12 @@ class Search:
         """The top ``depth`` results of a prepared request, or more, or all of its candidates."""
         topics, candidates = request
         if candidates is None:
-            results = self._retrieve_plain(shallow(self._engine, depth), topics)
+            retrieved = self._retrieve_plain(shallow(self._engine, depth), topics)
         else:
-            results = self._rank_candidates(topics, candidates)
+            retrieved = _Retrieved(self._rank_candidates(topics, candidates))
+        results = retrieved.results
         if len(results) or topics.empty:  # many a stage raises on no rows, but inspection needs its columns
-            results = run(self._after, results)
+            results = self._finish(retrieved)
         return with_query_columns(results, topics, only_missing=True)
 
     def expanded(self, request: Request, expanding: Expanding) -> tuple[pd.DataFrame, list[Expanded]]:
@@ -100,41 +113,49 @@ class Search:
         topics = request.topics
         if request.candidates is None and is_fusion(self._engine):
             results, expansions = self._fuse_branches(topics, expanding)
+            retrieved = _Retrieved(results)
         else:
             rankings = [expanding.feedback[str(qid)] for qid in topics['qid']] if expanding.feedback else []
             expansions = expanding.expander.expansions(topics, rankings)
             topics = without(topics, EXPANSION_COLUMNS)
-            results = self._search_expanded(Request(topics, request.candidates), expansions, expanding)
-        return with_query_columns(run(self._after, results), topics, only_missing=True), expansions
+            retrieved = self._search_expanded(Request(topics, request.candidates), expansions, expanding)
+        return with_query_columns(self._finish(retrieved), topics, only_missing=True), expansions
 
-    def _retrieve_plain(self, engine: pt.Transformer, topics: pd.DataFrame) -> pd.DataFrame:
+    def _finish(self, retrieved: _Retrieved) -> pd.DataFrame:
+        """The output of the stages after the engine, with no document that a sign forbids."""
+        results, unheeded = retrieved
+        if any(query.corpus.is_sample for query in unheeded):  # only those stages may bring the documents' text
+            return filter_by_signs(run(self._after, results), unheeded)
+        return run(self._after, filter_by_signs(results, unheeded))
+
+    def _retrieve_plain(self, engine: pt.Transformer, topics: pd.DataFrame) -> _Retrieved:
         """The engine gets the user's own text, with only the changes that it needs to find what was meant."""
         dialect = dialect_of(engine)
         rows = rows_as_dicts(topics)
         texts = [str(row.get('query', '')) for row in rows]
         may_be_too_long = dialect.most_terms is not None and any(len(text) > dialect.most_terms for text in texts)
         if not may_be_too_long and all(is_plain(text) and plain_spaces(text) == text for text in texts):
-            return check_run(engine.transform(topics.copy(deep=False)), topics, engine)
+            return _Retrieved(check_run(engine.transform(topics.copy(deep=False)), topics, engine))
 
         corpus = self._index.corpus()
         queries = [read_query(corpus, row) for row in rows]
-        unexpanded = [Expanded(query.corpus, query, NO_EXPANSION) for query in queries]
         if may_be_too_long:  # writing it out cuts it to its heaviest terms
-            results = search_with(engine, topics, [write_query(*query, dialect) for query in unexpanded], dialect)
+            written = [write_query(query.corpus, query, NO_EXPANSION, dialect) for query in queries]
+            results = search_with(engine, topics, written, dialect)
         else:
             sent = [_readable_text(text, query, dialect) for text, query in zip(texts, queries, strict=True)]
             results = check_run(engine.transform(topics.assign(query=sent)), topics, engine)
             results = _with_own_queries(results, topics)
-        return without_forbidden(results, unexpanded, dialect)
+        return _Retrieved.of(results, queries, dialect)
 
-    def _search_expanded(self, request: Request, expansions: list[Expanded], expanding: Expanding) -> pd.DataFrame:
+    def _search_expanded(self, request: Request, expansions: list[Expanded], expanding: Expanding) -> _Retrieved:
         topics, candidates = request
         if candidates is not None:
             texts = as_column([expanded_text(expanded) for expanded in expansions], topics)
             weighted = without(topics, ['query_toks']).assign(query=texts)
-            return _with_own_queries(self._rank_candidates(weighted, candidates), topics)
+            return _Retrieved(_with_own_queries(self._rank_candidates(weighted, candidates), topics))
         if type(self._engine) is BM25 and self._engine.index == self._index:  # no need to write them out and read them
-            return self._engine.retrieve(topics, [expanded_query(expanded) for expanded in expansions])
+            return _Retrieved(self._engine.retrieve(topics, [expanded_query(expanded) for expanded in expansions]))
 
         engine = honouring_weights(self._engine)
         dialect = _dialect_for(engine, expanding.expander.output)
@@ -143,7 +164,7 @@ class Search:
         if expanding.prune:
             expansions = [expanded._replace(expansion=pruned(*expanded)) for expanded in expansions]
         results = search_with(engine, topics, [write_query(*expanded, dialect) for expanded in expansions], dialect)
-        return without_forbidden(results, expansions, dialect)
+        return _Retrieved.of(results, [expanded.query for expanded in expansions], dialect)
 
     def _fuse_branches(self, topics: pd.DataFrame, expanding: Expanding) -> tuple[pd.DataFrame, list[Expanded]]:
         """Each engine of a fusion gets its own dialect, and any other retriever the user's query."""

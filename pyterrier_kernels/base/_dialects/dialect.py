@@ -1,6 +1,7 @@
 """What must be known of a retriever, and what is assumed when nothing is."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -101,6 +102,12 @@ class QueryDialect:
         stems_as_the_index = corpus.source == 'terrier' or not corpus.analyser.is_english
         analyser = corpus.analyser if stems_as_the_index else Analyser()
         return analyser.stem([token])[0]
+
+    def _spell_all(self, words: list[str]) -> Iterable[str | None]:
+        """:meth:`spell` for each word. Nearly always all are left as they are, which one test can tell."""
+        if type(self).spell is QueryDialect.spell and ''.join(words).isalnum():
+            return words
+        return map(self.spell, words)
 
     def _keeps_field(self, clause: Clause) -> bool:
         """Whether what stands before a clause's colon is written as a field. A constraint means less without it."""

@@ -220,7 +220,7 @@ class _Drafter:
         """The retriever's token for each term, if it has one."""
         if self.draft.stems and self._corpus.source == 'terrier':
             return mixed.terms(self._corpus, self._query)
-        tokens = map(self._dialect.spell, mixed.words)
+        tokens = self._dialect._spell_all(mixed.words)
         if self.draft.stems:
             return (token and self._dialect.stem(self._corpus, token) for token in tokens)
         return tokens

@@ -4,6 +4,7 @@ import copy
 import functools
 import importlib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -116,6 +117,9 @@ class TerrierDialect(QueryDialect):
     def stem(self, corpus: Corpus, token: str) -> str:
         """By the index's own term pipeline."""
         return self.lexicon.stem(token)
+
+    def _spell_all(self, words: list[str]) -> Iterable[str | None]:
+        return map(self.lexicon.spell, words)
 
     def _keeps_field(self, clause: Clause) -> bool:
         return self.has_field(clause.field)

@@ -101,6 +101,15 @@ def test_results_are_filtered_where_signs_cannot_be_written(index, pisa_bm25, te
     assert results['rank'].tolist() == list(range(len(results)))
 
 
+def test_they_are_filtered_by_their_own_text_if_the_index_is_a_sample(pisa_bm25, tmp_path):
+    sample = ptk.KernelIndex(tmp_path / 'sample').index(WHOLE_TEXTS, sample=5)
+    text_of = {document['docno']: document['text'] for document in WHOLE_TEXTS}
+    with_text = pisa_bm25 >> pt.apply.text(lambda row: text_of[row['docno']])
+    cases = random_cases()
+    for case, found in zip(cases, found_by(ptk.recommended(sample, with_text), cases), strict=True):
+        assert case.matching <= found <= case.allowed, case.query
+
+
 def test_a_bare_expander_cannot_filter_and_says_so(index, pisa_bm25, terrier):
     with pytest.warns(ptk.KernelsWarning, match=r'cannot be written.*through'):
         (ptk.ResistanceExpansion(index) >> pisa_bm25).search('babok^1 -dadok')

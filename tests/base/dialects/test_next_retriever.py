@@ -181,6 +181,14 @@ def test_a_stage_on_the_way_runs_once_and_the_retriever_gets_its_output(request,
     assert set(vars(stage)) == {'edit', 'batches'}
 
 
+def test_earlier_queries_are_pushed_as_pyterrier_pushes_them(builtin_bed):
+    topics = builtin_bed.topics.head(2).assign(query_0='first', narrative='why').set_axis([7, 7])
+    for output in ('query', 'query_toks'):
+        expanded = ptk.ResistanceExpansion(builtin_bed.index, output=output)(topics)
+        pushed = pt.model.push_queries(topics, keep_original=output == 'query_toks')
+        assert_frame_equal(expanded.drop(columns=output), pushed)
+
+
 def test_a_stage_that_raises_is_left_as_it_was(builtin_bed):
     stage = Editing(lambda query: 1 / 0)
     with pytest.raises(ZeroDivisionError):
