@@ -33,7 +33,7 @@ def _megabytes(folder: Path) -> float:
 
 
 @contextlib.contextmanager
-def _watching_memory() -> Iterator[list[float]]:
+def watching_memory() -> Iterator[list[float]]:
     """Samples, in megabytes, of the memory that this process holds apart from mapped files. Linux alone tells it."""
     samples, status, done = [], Path('/proc/self/status'), threading.Event()
 
@@ -67,7 +67,7 @@ def whole_build(documents: Path, target: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         _derive(ptk.KernelIndex(folder).index(_WARM_UP))
     index = ptk.KernelIndex(target)
-    with _watching_memory() as samples:
+    with watching_memory() as samples:
         costs = {'Index (s)': seconds(lambda: index.index(read_documents(documents)))}
         size = _megabytes(index.path)
         costs |= _derive(index)

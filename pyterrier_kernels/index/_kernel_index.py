@@ -34,6 +34,7 @@ from pyterrier_kernels.index._documents import (
     without_repeats,
 )
 from pyterrier_kernels.index._imports import EngineIndex, recognise
+from pyterrier_kernels.index._outside import OutsideDocuments
 from pyterrier_kernels.index._sampling import Population, sample_positions, sample_stream
 
 if TYPE_CHECKING:
@@ -193,6 +194,8 @@ class KernelIndex(pt.Artifact):
             settings |= {'source': engine_index.engine, 'in_order': reader.in_order}
         self._publish(shards, reader.analyser, settings, overwrite, count_terms)
         reader.warn_of_losses()
+        if 'sample_of' in settings:
+            OutsideDocuments.of(self.corpus()).use_engine(reader)
         return self
 
     @classmethod

@@ -18,6 +18,7 @@ _HOW_TO_LOAD_TEXT = (
     "Give the results a 'text' column: have the retriever return it, or follow it with a loader, as in "
     'retriever >> pt.text.get_text(dataset).'
 )
+_CACHE_BYTES = 200_000_000  # about 150,000 passages
 _BYTES_PER_UNSEEN_TERM = 130  # two short strings
 
 
@@ -44,8 +45,8 @@ class OutsideDocuments:
 
     def __init__(self, corpus: Corpus):
         self._corpus = corpus
-        self._cache = DocumentCache(OutsideDocument.size_in_bytes)
-        self._stored_texts: DocumentCache[bool] = DocumentCache(lambda _: 0, budget=20_000_000)
+        self._cache = DocumentCache(OutsideDocument.size_in_bytes, _CACHE_BYTES)
+        self._stored_texts: DocumentCache[bool] = DocumentCache(lambda _: 0, _CACHE_BYTES // 10)
         self._engine: EngineReader | None = None
         self._engine_lock = threading.Lock()
 
@@ -54,6 +55,10 @@ class OutsideDocuments:
         """The reader, made once for each corpus."""
         stored = corpus.stored
         return stored.remember('outside documents', lambda: cls(stored))
+
+    def use_engine(self, engine: EngineReader) -> None:
+        """Read from the engine that has just been sampled, which spares opening it again."""
+        self._engine = engine
 
     def given_texts(self, docids: np.ndarray, texts: np.ndarray | None) -> dict[int, str]:
         """By position, those values of a ``text`` column that are read in place of any stored document.

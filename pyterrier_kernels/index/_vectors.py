@@ -206,6 +206,8 @@ class TermVectors:
 
     def of_candidates(self, candidates: 'Candidates') -> Quantised:
         """The rows of :attr:`documents`. Those of documents that the index lacks are computed from their terms."""
+        if candidates.corpus.is_sample:  # all alike, since the stored rows were weighted by the sample's own counts
+            return _centred(self._directions(candidates.corpus, *candidates.tokens), self.mean)
         vectors = self.documents.take(np.maximum(candidates.docids, 0))
         if candidates.outside:
             outside = np.flatnonzero(candidates.docids < 0)

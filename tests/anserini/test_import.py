@@ -58,3 +58,12 @@ def test_another_analysis_is_reported(build):
 def test_an_index_without_text_is_refused(build):
     with pytest.raises(InputError, match='-storeContents'):
         ptk.KernelIndex.coerce(build())
+
+
+def test_a_sample_has_exact_frequencies_and_reads_the_other_documents(build, tmp_path):
+    source = build('-storeContents')
+    sample = ptk.KernelIndex(tmp_path / 'sample').import_index(source, sample=1)
+    frequencies = dict(zip(sample.corpus().terms, sample.corpus().population_frequencies().T.tolist(), strict=True))
+    assert (frequencies['map'], frequencies['river']) == ([1, 2], [2, 2])
+    assert ptk.LaP(sample).explain(source.bm25().search('mice'))['passage'][0].startswith('Cats chase mice')
+    assert ptk.recommended(sample, source.bm25()).search('flood')['docno'][0] == 'd3'

@@ -109,3 +109,30 @@ def test_an_import_from_pisa_finds_what_pisa_finds(pisa, tmp_path):
     index = ptk.KernelIndex.coerce(source)
     for word in words:
         assert set(index.bm25().search(word)['docno']) == set(source.bm25().search(word)['docno']) >= {word}
+
+
+def test_stored_text_is_imported_without_a_direct_file(terrier):
+    options = {'text_attrs': ['title', 'text'], 'meta': {'docno': 9, 'url': 40, 'title': 40, 'text': 200}}
+    index = quietly(terrier(DOCUMENTS, type=pt.terrier.IndexingType.SINGLEPASS, **options))
+    assert list(index.get_corpus_iter()) == [{key: one[key] for key in ('docno', 'title', 'text')} for one in DOCUMENTS]
+
+
+def test_text_that_is_cut_short_and_has_no_direct_file_is_reported(terrier):
+    source = terrier(generate(30)[0], type=pt.terrier.IndexingType.SINGLEPASS, meta={'docno': 20, 'text': 200})
+    with pytest.warns(KernelsWarning, match='the rest of their terms are left out'):
+        ptk.KernelIndex.coerce(source)
+
+
+def test_an_index_with_neither_text_nor_a_direct_file_is_refused(terrier):
+    source = terrier(DOCUMENTS, type=pt.terrier.IndexingType.SINGLEPASS, meta={'docno': 9, 'url': 40})
+    with pytest.raises(InputError, match='neither the text of its documents nor a direct file'):
+        ptk.KernelIndex.coerce(source)
+
+
+def test_an_index_in_memory_or_of_several_parts_is_refused(terrier, tmp_path):
+    on_disk = terrier(DOCUMENTS)
+    in_memory = pt.IterDictIndexer(str(tmp_path / 'unused'), type=pt.terrier.IndexingType.MEMORY).index(DOCUMENTS)
+    several = on_disk + on_disk
+    for source in (in_memory, pt.terrier.IndexFactory.of(in_memory), several, several.getIndexRef()):
+        with pytest.raises(InputError, match='in memory or has several parts'):
+            ptk.KernelIndex.coerce(source)

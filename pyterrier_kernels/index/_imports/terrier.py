@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyterrier as pt
-from more_itertools import chunked
 
 from pyterrier_kernels._utils.checks import require
 from pyterrier_kernels.errors import InputError, KernelsWarning
 from pyterrier_kernels.index._analysis.analyser import Analyser
 from pyterrier_kernels.index._analysis.stemmers import STEMMER_PREFIX, analysis_of, index_property
 from pyterrier_kernels.index._imports.reader import EngineReader
+from pyterrier_kernels.index._imports.terrier_lexicon import read_frequencies
 
 _BLOCK_POSTING = 'org.terrier.structures.postings.BlockPosting'
 
@@ -30,8 +30,8 @@ _INDEXED_SHARE = 0.9
 # Fields that hold less than the first share of a document's terms are not its text, and less than the second not all.
 _MOST, _ALL = 0.5, 0.98
 _CROP_MARGIN = 8  # bytes, since a value is cut at a whole character and then trimmed
-_DOCUMENTS_AT_ONCE = 200
 _CACHED_TERMS = 500_000
+_CHECKED_TERMS = 100
 
 
 class _Probe(NamedTuple):
@@ -48,6 +48,7 @@ class TerrierReader(EngineReader):
     def __init__(self, properties: Path):
         require('jnius', extra='java', purpose='Importing a Terrier index')
         self._path = properties.parent
+        self._lexicon_file = properties.with_suffix('.lexicon.fsomapfile')
         self._index = pt.terrier.IndexFactory.of(str(properties.resolve()))
         self._meta = self._index.getMetaIndex()
         self._lexicon = self._index.getLexicon()
@@ -80,17 +81,25 @@ class TerrierReader(EngineReader):
             self.in_order = bool(statistics.hasPositions()) and self._direct_file_has_positions()
 
     def documents(self, docids: Sequence[int]) -> Iterator[tuple[str, Any]]:
-        for batch in chunked(docids, _DOCUMENTS_AT_ONCE):
-            for docid, (docno, *texts) in zip(batch, self._stored(['docno', *self.fields], batch), strict=True):
-                self._read_documents += 1
-                if self.fields:
-                    yield docno, self._completed(docid, tuple(texts))
-                elif self.in_order:
-                    yield docno, self._terms_in_order(docid)
-                else:
-                    yield docno, list(self._term_counts(docid).items())
+        for docid, (docno, *texts) in zip(docids, self._stored(['docno', *self.fields], docids), strict=True):
+            self._read_documents += 1
+            if self.fields:
+                yield docno, self._completed(docid, tuple(texts))
+            elif self.in_order:
+                yield docno, self._terms_in_order(docid)
+            else:
+                yield docno, list(self._term_counts(docid).items())
 
     def frequencies(self, terms: Sequence[str]) -> np.ndarray:
+        """They are read from the lexicon's file if Terrier gives the same for some of the terms, and else from Java."""
+        longest_term = int(index_property(self._index, 'max.term.length', '0'))
+        from_file = read_frequencies(self._lexicon_file, self._lexicon.numberOfEntries(), longest_term, terms)
+        checked = slice(None, None, len(terms) // _CHECKED_TERMS + 1)
+        if from_file is not None and np.array_equal(from_file[checked], self._frequencies_from_java(terms[checked])):
+            return from_file
+        return self._frequencies_from_java(terms)
+
+    def _frequencies_from_java(self, terms: Sequence[str]) -> np.ndarray:
         frequencies = np.zeros((len(terms), 2), np.int64)
         for row, term in enumerate(terms):
             entry = self._lexicon.getLexiconEntry(term)
@@ -99,8 +108,7 @@ class TerrierReader(EngineReader):
         return frequencies
 
     def all_docnos(self) -> Iterator[str]:
-        for batch in chunked(range(self.size), _DOCUMENTS_AT_ONCE):
-            yield from (docno for (docno,) in self._stored(['docno'], batch))
+        return (docno for (docno,) in self._stored(['docno'], range(self.size)))
 
     def docids(self, docnos: Sequence[str]) -> list[int]:
         if 'docno' not in self._meta.getReverseKeys():
@@ -125,11 +133,11 @@ class TerrierReader(EngineReader):
 
     # The metadata.
 
-    def _stored(self, keys: list[str], docids: Sequence[int]) -> list[list[str]]:
+    def _stored(self, keys: list[str], docids: Sequence[int]) -> Iterator[list[str]]:
         """For each document, the value of each key."""
         columns = [self._keys.index(key) for key in keys]
         rows = map(self._meta.getAllItems, docids)
-        return [[row[column] for column in columns] for row in rows]
+        return ([row[column] for column in columns] for row in rows)
 
     def _is_cropped(self, key: str, text: str) -> bool:
         return key in self._limits and len(text.encode('utf-8', 'replace')) > self._limits[key] - _CROP_MARGIN
@@ -231,7 +239,7 @@ class TerrierReader(EngineReader):
             docids = range(min(self.size, _PROBED_DOCUMENTS))  # the first, whose postings come first in every list
         else:
             docids = range(0, self.size, -(-self.size // _PROBED_DOCUMENTS) or 1)
-        rows = self._stored(keys, docids)
+        rows = list(self._stored(keys, docids))
         counts = self._inverted_counts(rows) if self._direct is None else map(self._term_counts, docids)
         return [
             _Probe(dict(zip(keys, row, strict=True)), terms.total(), terms)
