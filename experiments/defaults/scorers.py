@@ -1,11 +1,13 @@
-"""Neural scorers for experiments, and the usual ways to spend a budget on one."""
+"""Scorers for experiments, and the usual ways to spend a budget on one."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyterrier as pt
+from scipy.special import ndtri
 
 import pyterrier_kernels as ptk
 from pyterrier_kernels.evaluation import Testbed
@@ -38,8 +40,42 @@ def _in_bfloat16(name: str) -> pt.Transformer:
 
 def random_scorer() -> pt.Transformer:
     """Scores that say nothing."""
-    draws = np.random.default_rng(0)
-    return pt.apply.generic(lambda pairs: pairs.assign(score=draws.normal(size=len(pairs))))
+    return pt.apply.generic(lambda pairs: pairs.assign(score=_noise(pairs)))
+
+
+def judge(qrels: pd.DataFrame, noise: float = 0.0) -> pt.Transformer:
+    """The judgments themselves, plus normal errors with the standard deviation ``noise``."""
+    labels = _table_scorer(qrels, qrels['label'].clip(lower=0), 0.0)
+    return labels >> pt.apply.generic(lambda pairs: pairs.assign(score=pairs['score'] + noise * _noise(pairs)))
+
+
+def stored_models(folder: Path) -> dict[str, pt.Transformer]:
+    """A scorer for each model's column of a collection's ``scores.tsv.gz``. A missing pair has the lowest score."""
+    path = folder / 'scores.tsv.gz'
+    if not path.exists():
+        return {}
+    table = pd.read_csv(path, sep='\t', dtype={'qid': str, 'docno': str})
+    return {name: _table_scorer(table, table[name], table[name].min()) for name in table.columns.drop(['qid', 'docno'])}
+
+
+def rescaled(scorer: pt.Transformer, function: Callable[[pd.Series], pd.Series]) -> pt.Transformer:
+    """The same scorer, answering on another scale."""
+    return scorer >> pt.apply.generic(lambda pairs: pairs.assign(score=function(pairs['score'])))
+
+
+def _table_scorer(table: pd.DataFrame, scores: pd.Series, default: float) -> pt.Transformer:
+    by_pair = dict(zip(_keys(table), scores.fillna(default).astype(float), strict=True))
+    return pt.apply.generic(lambda pairs: pairs.assign(score=[by_pair.get(key, default) for key in _keys(pairs)]))
+
+
+def _noise(pairs: pd.DataFrame) -> np.ndarray:
+    """A standard normal number for each pair, which is the same whenever and by whichever system it is asked for."""
+    hashes = pd.util.hash_array(np.array([f'{qid} {docno}' for qid, docno in _keys(pairs)], object))
+    return ndtri((hashes % 2**32 + 0.5) / 2**32)
+
+
+def _keys(pairs: pd.DataFrame) -> list[tuple[str, str]]:
+    return list(zip(pairs['qid'].tolist(), pairs['docno'].tolist(), strict=True))
 
 
 def adaptive(bed: Testbed, scorer: pt.Transformer, graph: Any, budget: int) -> pt.Transformer:

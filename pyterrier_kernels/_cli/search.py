@@ -22,7 +22,6 @@ from pyterrier_kernels.index import Analyser, KernelIndex
 from pyterrier_kernels.index._imports import recognise
 from pyterrier_kernels.index._layout import METADATA
 from pyterrier_kernels.lap import LaP
-from pyterrier_kernels.pipelines._budgeted import showing_progress
 from pyterrier_kernels.pipelines._recommended import recommended
 
 _SHOWN_RESULTS = 10
@@ -102,8 +101,9 @@ def _system(index: KernelIndex, model: dict[str, Any], options: argparse.Namespa
     bm25 = index.bm25(num_results=max(options.results, _RUN_DEPTH))
     if options.bm25:
         return bm25 % options.results
-    ranker = recommended(index, bm25, vectors='wordllama' if options.vectors else 'corpus', **model)
-    return showing_progress(ranker.as_pipeline()) % options.results
+    has_model = bool(model)  # nothing else is slow enough to need progress bars
+    ranker = recommended(index, bm25, vectors='wordllama' if options.vectors else 'corpus', verbose=has_model, **model)
+    return ranker % options.results
 
 
 def _printable(text: str) -> str:

@@ -13,7 +13,7 @@ from pyterrier_kernels.index import _wordllama as wordllama
 from pyterrier_kernels.lap import LaP
 from pyterrier_kernels.laplacian import ResistanceExpansion
 from pyterrier_kernels.perturbation import PerturbationRM3
-from pyterrier_kernels.pipelines._budgeted import BudgetedReranker, showing_progress
+from pyterrier_kernels.pipelines._budgeted import BudgetedReranker
 from pyterrier_kernels.pipelines._recommended import recommended
 from pyterrier_kernels.semafor import SemaFor, WordNetRelatedness
 
@@ -99,7 +99,7 @@ def model_systems(testbed: Testbed, scorer: pt.Transformer, budget: int) -> dict
     return {
         'Reranked by the model': reranked(testbed, pt.apply.by_query(scorer.transform, verbose=True), budget),
         'BudgetedReranker': bm25 >> BudgetedReranker(index, scorer, budget, verbose=True),
-        'recommended, model': showing_progress(recommended(index, bm25, scorer=scorer, budget=budget).as_pipeline()),
+        'recommended, model': recommended(index, bm25, scorer=scorer, budget=budget, verbose=True),
     }
 
 

@@ -1,11 +1,9 @@
-"""The transformer that spends a budget of calls to a scorer.
+"""The transformer that spends a budget of calls to a scorer, and the loop in which it asks."""
 
-What a budgeted reranker knew of each document.
-"""
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,10 +11,9 @@ import pyterrier as pt
 from more_itertools import chunked
 
 from pyterrier_kernels._utils.checks import check_count, check_number
+from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import with_scores
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._reranker import reordered
-from pyterrier_kernels.base._smoothing import smoothed
 from pyterrier_kernels.base._stage import IndexStage, short_name
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._vector_sources import VectorSource, check_vectors
@@ -31,19 +28,41 @@ from pyterrier_kernels.pipelines._batch import (
     to_frame,
     with_stored_answers,
 )
-from pyterrier_kernels.pipelines._estimation import NOISE, Estimation
-from pyterrier_kernels.pipelines._fitting import Example
+from pyterrier_kernels.pipelines._estimation import (
+    Choice,
+    Estimate,
+    Pool,
+    choose,
+    control_count,
+    estimate,
+    in_scorers_order,
+    posterior_of,
+    regress,
+    rerank,
+    uncertainty,
+)
 from pyterrier_kernels.pipelines._scorers import Scorer, as_scorer, pairs_for, scores_from
 from pyterrier_kernels.pipelines._trust import warn_if_distrusted
 from pyterrier_kernels.pipelines._weights import SCORER_WEIGHT
 
+Outcome = TypeVar('Outcome')
+
 MAX_BUDGET = 2_000  # each round solves a system of this size
 _QUERIES_AT_ONCE = 128  # enough to fill a model's batches, and few enough to keep their documents in memory
-_SMOOTHED = 100  # the graph's cost grows as the cube of this
 
-COLUMNS = ['qid', 'docno', 'score', 'first_score', 'scored', 'control', 'estimate', 'uncertainty', 'leans_on', 'trust']
-
-_MOST_NAMED = 3
+_EXPLANATION = [
+    'qid',
+    'docno',
+    'score',
+    'first_score',
+    'scored',
+    'control',
+    'estimate',
+    'uncertainty',
+    'leans_on',
+    'trust',
+]
+_MOST_NAMED = 3  # documents, of those that an estimate leans on
 
 
 class Asking(NamedTuple):
@@ -57,6 +76,22 @@ class Asking(NamedTuple):
     rounds: int
     smoothing: float
     check: bool
+    strict: bool
+    remember: bool
+
+    @property
+    def checks_scorer(self) -> bool:
+        """Whether the scorer must earn its trust."""
+        return self.check and not self.strict
+
+
+class _Inquiry(NamedTuple):
+    """One query between two rounds: its documents, the answers so far, and what they say."""
+
+    state: QueryState
+    pool: Pool
+    answers: Answers
+    estimate: Estimate
 
 
 def check_scorer(scorer: Any, budget: Any) -> pt.Transformer:
@@ -70,28 +105,43 @@ def check_scorer(scorer: Any, budget: Any) -> pt.Transformer:
 class BudgetedReranker(IndexStage):
     """Ranks as an expensive model would, while asking it about only ``budget`` documents of each query.
 
-    In each round, the scorer is asked about the best documents that it has not seen. A Gaussian process on the
-    documents' similarities estimates its scores for the rest, and those are added to the retriever's. A few of the last
-    results are scored as controls: a scorer that does not put them below the first loses its weight for that query.
+    In each round, the scorer is asked about the top documents that it has not seen. A Gaussian process on the
+    documents' similarities estimates its scores for the rest, and those are added to the retriever's. A scorer counts
+    for more if it parts the documents sharply in two, and for nothing if its answers to a query look random.
+    Probabilities, their logarithms and log-odds give the same ranking.
 
     Input: results with ``qid``, ``query`` and ``docno``. Output: the same rows with new ``score`` and ``rank``.
 
+    Example::
+
+        pipeline = bm25 >> ptk.BudgetedReranker(index, 'cross-encoder/ms-marco-MiniLM-L6-v2', budget=20)
+
+    The method is our own. Part of its kernel is after Collins-Thompson, Robust Word Similarity Estimation Using
+    Perturbation Kernels, ICTIR 2009.
+
     Args:
         index: a ``KernelIndex``, an engine's index, or a path.
-        scorer: any reranker that scores documents one by one, or a model's name for :class:`ModelScorer`. It is given
-            rows of the input with the user's own ``query`` and the document's ``text``, for many queries at once.
+        scorer: a function ``(query, texts) -> scores``, a reranker that scores documents one by one, or a
+            sentence-transformers model or its name. A reranker is given rows of the input with the user's own ``query``
+            and the document's ``text``, for many queries at once.
         budget: the most documents to score for a query, controls included. None is scored twice.
         vectors: word vectors, as for :class:`SemaFor`, which then count in the documents' similarities.
-        weight: how much the scorer counts beside the retriever. Raise it for a model that was trained on such text.
+        weight: how much the scorer counts beside the retriever, before its answers raise or lower that.
         depth: how many documents to estimate scores for, and at least twice the budget. The rest keep their order.
         rounds: how many batches the budget is spent in.
         smoothing: the share of a new score that comes from the document's nearest neighbours, from 0 to below 1.
-        check: whether to score controls, and to give the scorer less weight on long documents. If not, it is trusted.
+            It fades as the scorer counts for more.
+        check: whether to score two of the last results as controls, and to give the scorer less weight if its answers
+            look random or the documents are long. If not, it is trusted.
+        strict: whether the scorer is known to be right, as a person is. The documents that it scored then come in its
+            order, the estimate breaks its ties and places the rest, and it is not checked.
         remember: whether to leave the scores in the column ``query_scored``, for a later stage to ``resume`` from.
         resume: whether to start from that column, whose scores count towards the budget, and to drop it.
         threads: how many queries of a batch to work on at once. The results do not depend on it.
         verbose: whether to show progress.
     """
+
+    strict: bool = False  # for pickles that lack it
 
     def __init__(
         self,
@@ -105,6 +155,7 @@ class BudgetedReranker(IndexStage):
         rounds: int = 3,
         smoothing: float = 0.55,
         check: bool = True,
+        strict: bool = False,
         remember: bool = False,
         resume: bool = False,
         threads: int = 1,
@@ -119,6 +170,7 @@ class BudgetedReranker(IndexStage):
         self.rounds = rounds
         self.smoothing = smoothing
         self.check = check
+        self.strict = strict
         self.remember = remember
         self.resume = resume
         self.check_parameters()
@@ -143,7 +195,7 @@ class BudgetedReranker(IndexStage):
 
         ``scored`` says whether the scorer saw a document. If so, ``estimate`` is its score. If not, it is the estimate
         of that, ``uncertainty`` is its standard deviation, and ``leans_on`` maps the scored docnos that count most in
-        it to their weights. ``trust`` runs from 0, if the query's controls showed the scorer to be useless, to 1.
+        it to their weights. ``trust`` runs from 0, if the scorer's answers to the query look random, to 1.
         """
         return explain_answers(self, self._ask(results), self._asking())
 
@@ -164,115 +216,133 @@ def ask(stage: IndexStage, batch: Batch, asking: Asking) -> Batch:
     vectors = term_vectors(stage, batch.states[0].corpus, asking.vectors)
     states: list[QueryState] = []
     trusts: list[float] = []
-    total = len(batch.states) * asking.rounds
-    with pt.tqdm(total=total, desc='Scoring', unit='round', disable=not stage.verbose) as bar:
-        # A bar moves only between calls, so beside one the calls are shorter.
-        for chunk in chunked(batch.states, _QUERIES_AT_ONCE // (16 if stage.verbose else 1)):
-            estimations = stage._map(lambda state: _start(state, state.ranking, vectors, asking), chunk, quiet=True)
-            spent = [len(state.answers.scores) for state in chunk]
-            for done in range(1, asking.rounds + 1):
-                totals = [start - (start - asking.budget) * done // asking.rounds for start in spent]
-                _score_round(stage, batch, scorer, list(zip(chunk, estimations, totals, strict=True)), asking)
+    bar = pt.tqdm(total=len(batch.states) * asking.rounds, desc='Scoring', unit='round', disable=not stage.verbose)
+    with bar:
+        for chunk in chunked(batch.states, _QUERIES_AT_ONCE):
+            inquiries = _for_each(stage, lambda state: _begin(state, state.ranking, vectors, asking), chunk)
+            schedules = [split_evenly(asking.budget - len(state.answers.scores), asking.rounds) for state in chunk]
+            for quotas in zip(*schedules, strict=True):
+                choices = [_choose(inquiry, quota, asking) for inquiry, quota in zip(inquiries, quotas, strict=True)]
+                answers = _put_to_scorer(scorer, batch.results.frame, inquiries, choices)
+                inquiries = _for_each(stage, partial(_update, asking=asking), inquiries, answers)
                 bar.update(len(chunk))
-            pairs = list(zip(chunk, estimations, strict=True))
-            states += stage._map(lambda pair: _finish(*pair, asking), pairs, quiet=True)
-            trusts += [estimation.trust for estimation in estimations]
-    warn_if_distrusted(stage, f'The scorer {short_name(scorer)}', trusts)
+            states += _for_each(stage, partial(_finish, asking=asking), inquiries)
+            trusts += [inquiry.estimate.trust for inquiry in inquiries]
+    if not asking.remember:  # or else the later stage judges, on more answers
+        warn_if_distrusted(stage, f'The scorer {short_name(scorer)}', trusts)
     return batch.with_states(states)
 
 
-def _start(state: QueryState, ranking: Ranking, vectors: TermVectors | None, asking: Asking) -> Estimation:
+def split_evenly(total: int, parts: int) -> list[int]:
+    """Whole shares of a total, the larger ones first.
+
+    >>> split_evenly(20, 3)
+    [7, 7, 6]
+    """
+    share, left_over = divmod(max(total, 0), parts)
+    return [share + 1 if part < left_over else share for part in range(parts)]
+
+
+def _for_each(stage: IndexStage, work: Callable[..., Outcome], *arguments: Sequence[Any]) -> list[Outcome]:
+    """Our own work between two calls to the scorer, query by query, on the stage's threads."""
+    return stage._map(lambda of_query: work(*of_query), list(zip(*arguments, strict=True)), quiet=True)
+
+
+def _begin(state: QueryState, ranking: Ranking, vectors: TermVectors | None, asking: Asking) -> _Inquiry:
     depth = max(asking.depth, 2 * asking.budget)
     ranking = with_scores(state.corpus, state.expanded, ranking, depth)
-    return Estimation(state.corpus, ranking, depth, vectors, state.answers, check=asking.check)
+    pool = Pool.of(state.query, ranking, depth, vectors, state.answers)
+    return _Inquiry(state, pool, state.answers, estimate(pool, state.answers, check=asking.checks_scorer))
 
 
-def _score_round(
-    stage: IndexStage,
-    batch: Batch,
-    scorer: pt.Transformer,
-    queries: Sequence[tuple[QueryState, Estimation, int]],
-    asking: Asking,
-) -> None:
-    """One call to the scorer, which brings each query up to its total."""
-    estimations, rankings, texts = [], [], []
-    for state, estimation, total in queries:
-        if chosen := estimation.choose(total, asking.budget, asking.weight):
-            estimations.append(estimation)
-            rankings.append(estimation.ranking.take(np.array(list(chosen.values()))))
-            texts.append(state.query.text)
-    if estimations:
-        scores = iter(scores_from(scorer, pairs_for(batch.results.frame, queries[0][0].corpus, rankings, texts)))
-        for estimation, ranking in zip(estimations, rankings, strict=True):
-            estimation.scores.update(zip(map(str, ranking.docnos.tolist()), scores, strict=False))
-        stage._map(Estimation.update, estimations, quiet=True)
+def _choose(inquiry: _Inquiry, quota: int, asking: Asking) -> Choice:
+    size = len(inquiry.pool.ranking.rows)
+    controls = control_count(min(asking.budget, size)) if asking.checks_scorer else 0
+    return choose(inquiry.pool, inquiry.answers, inquiry.estimate, asking.weight, quota, controls)
 
 
-def _finish(state: QueryState, estimation: Estimation, asking: Asking) -> QueryState:
-    order, scores = _reranked(estimation, asking)
-    ranking = estimation.ranking.take(order)._replace(scores=scores)
-    answers = Answers(estimation.scores, tuple(estimation.controls))
-    return replace(state, ranking=ranking, answers=answers, prior=estimation.ranking)
+def _put_to_scorer(
+    scorer: pt.Transformer, frame: pd.DataFrame, inquiries: Sequence[_Inquiry], choices: Sequence[Choice]
+) -> list[Answers]:
+    """Each query's answers, with those for its chosen documents added. The scorer is called once for them all."""
+    if not any(choice.positions for choice in choices):
+        return [inquiry.answers for inquiry in inquiries]
+    rankings = [
+        inquiry.pool.ranking.take(np.array(choice.positions, int))
+        for inquiry, choice in zip(inquiries, choices, strict=True)
+    ]
+    queries = [inquiry.state.query.text for inquiry in inquiries]
+    scores = iter(scores_from(scorer, pairs_for(frame, inquiries[0].state.corpus, rankings, queries)))
+    all_answers = []
+    for inquiry, choice, ranking in zip(inquiries, choices, rankings, strict=True):
+        docnos = list(map(str, ranking.docnos.tolist()))
+        new_scores = {docno: next(scores) for docno in docnos}
+        controls = (*inquiry.answers.controls, *docnos[: choice.controls])
+        all_answers.append(Answers({**inquiry.answers.scores, **new_scores}, controls))
+    return all_answers
 
 
-def _reranked(estimation: Estimation, asking: Asking) -> tuple[np.ndarray, np.ndarray]:
-    """The new order of the whole ranking, and the new scores."""
-    size = len(estimation.ranking.rows)
-    order, scores = reordered(estimation.totals(asking.weight).round(12), size)
-    if not asking.smoothing:
-        return order, scores
-    top = estimation.candidates.take(order[: min(_SMOOTHED, len(estimation.prior))])
-    again, scores = reordered(smoothed(top, scores[: len(top)], asking.smoothing), size)
-    return order[again], scores
+def _update(inquiry: _Inquiry, answers: Answers, asking: Asking) -> _Inquiry:
+    return inquiry._replace(answers=answers, estimate=estimate(inquiry.pool, answers, check=asking.checks_scorer))
 
 
-def _estimations(stage: IndexStage, batch: Batch, asking: Asking) -> Iterator[Estimation]:
-    """What :func:`ask` last estimated for each query. The scorer is not asked again."""
+def _new_order(inquiry: _Inquiry, asking: Asking) -> tuple[np.ndarray, np.ndarray]:
+    order, scores = rerank(inquiry.pool, inquiry.estimate, asking.weight, asking.smoothing)
+    if asking.strict:
+        return in_scorers_order(inquiry.pool, inquiry.answers, order, scores)
+    return order, scores
+
+
+def _finish(inquiry: _Inquiry, asking: Asking) -> QueryState:
+    order, scores = _new_order(inquiry, asking)
+    ranking = inquiry.pool.ranking.take(order)._replace(scores=scores)
+    return replace(inquiry.state, ranking=ranking, answers=inquiry.answers, prior=inquiry.pool.ranking)
+
+
+def _finished_inquiries(stage: IndexStage, batch: Batch, asking: Asking) -> Iterator[_Inquiry]:
+    """Each query as :func:`ask` left it. The scorer is not asked again."""
     for state in batch.states:
         assert state.prior is not None
-        yield _start(state, state.prior, term_vectors(stage, state.corpus, asking.vectors), asking)
+        yield _begin(state, state.prior, term_vectors(stage, state.corpus, asking.vectors), asking)
+
+
+def rankings_by_weight(
+    stage: IndexStage, batch: Batch, asking: Asking, weights: Sequence[float]
+) -> Iterator[list[Ranking]]:
+    """For each query that :func:`ask` has returned, the ranking that its answers give under each of some weights."""
+    for inquiry in _finished_inquiries(stage, batch, asking):
+        yield [_finish(inquiry, asking._replace(weight=weight)).ranking for weight in weights]
 
 
 def explain_answers(stage: IndexStage, batch: Batch, asking: Asking) -> pd.DataFrame:
     """The table of :meth:`BudgetedReranker.explain`, for a batch that :func:`ask` has returned."""
-    rows = [row for each in _estimations(stage, batch, asking) for row in rows_of(each, *_reranked(each, asking))]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    rows = [row for inquiry in _finished_inquiries(stage, batch, asking) for row in _explanation(inquiry, asking)]
+    return pd.DataFrame(rows, columns=_EXPLANATION)
 
 
-def scorer_examples(stage: IndexStage, batch: Batch, asking: Asking, judged: Mapping[str, set[str]]) -> list[Example]:
-    """For each query, its score without the scorer, and what the scorer adds for a unit of weight."""
-    examples = []
-    for estimation in _estimations(stage, batch, asking):
-        signals = np.column_stack([estimation.prior, estimation.trust * estimation.evidence])
-        examples.append(Example.of(estimation.candidates.corpus, estimation.ranking, signals, judged))
-    return examples
-
-
-def showing_progress(pipeline: pt.Compose) -> pt.Compose:
-    """Turn on the progress bars of the stages that ask a model, in a pipeline that the caller has just made."""
-    for stage in pipeline:
-        if isinstance(stage, BudgetedReranker):
-            stage.verbose = True
-    return pipeline
-
-
-def rows_of(estimation: Estimation, order: np.ndarray, scores: np.ndarray) -> Iterator[list[Any]]:
-    """A row for each candidate and each control, in the new ``order``."""
-    if (fitted := estimation.posterior) is None:
+def _explanation(inquiry: _Inquiry, asking: Asking) -> Iterator[list[Any]]:
+    """A row for each candidate and each control, in the new order. Estimates are on the scorer's own scale."""
+    pool = inquiry.pool
+    answers = inquiry.answers
+    observed = pool.observed(answers)
+    if not observed:
         return
-    seen = estimation.observed_scores(estimation.observed)
-    estimates = seen.mean() + seen.std() * estimation.estimates
-    deviations = seen.std() * np.sqrt(fitted.variance(estimation.kernel.variance + NOISE))
-    names, weights = [estimation.candidates.docnos[position] for position in estimation.observed], fitted.weights()
-    ranking = estimation.ranking
+    scored_docnos = [pool.candidates.docnos[position] for position in observed]
+    answered = np.array([answers.scores[docno] for docno in scored_docnos])
+    posterior = posterior_of(pool, observed)
+    estimates = answered.mean() + answered.std() * regress(pool, posterior, observed, standardise(answered))
+    deviations = answered.std() * uncertainty(pool, posterior)
+    weights = posterior.weights()
+
+    order, scores = _new_order(inquiry, asking)
     for position, score in zip(order.tolist(), scores.tolist(), strict=True):
-        docno = str(ranking.docnos[position])
-        if docno in estimation.scores:
-            known = [True, docno in estimation.controls, estimation.scores[docno], 0.0, {}]
+        docno = str(pool.ranking.docnos[position])
+        if docno in answers.scores:
+            known = [True, docno in answers.controls, answers.scores[docno], 0.0, {}]
         elif position < len(estimates):
             heaviest = np.argsort(-weights[:, position], kind='stable')[:_MOST_NAMED]
-            leans_on = {names[row]: round(float(weights[row, position]), 3) for row in heaviest}
+            leans_on = {scored_docnos[row]: round(float(weights[row, position]), 3) for row in heaviest}
             known = [False, False, estimates[position], deviations[position], leans_on]
         else:
             continue
-        yield [str(ranking.query_row['qid']), docno, score, ranking.scores[position], *known, estimation.trust]
+        yield [pool.ranking.qid, docno, score, pool.ranking.scores[position], *known, inquiry.estimate.trust]

@@ -1,185 +1,221 @@
-"""The kernel on a query's documents.
+"""One query's answers from a scorer: which to ask for next, what they say of the other documents, and the new order.
 
-Gaussian process regression, from the scored documents to the others.
-
-One query's documents, as the scorer's answers come in.
+The constants were chosen on the panel of ``experiments/defaults/panel.py``, where the gain is flat around each.
 """
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
+from scipy.special import ndtri
 
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._smoothing import word_vectors
-from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._reranker import reordered
+from pyterrier_kernels.base._smoothing import smoothed
 from pyterrier_kernels.index._vectors import TermVectors
 from pyterrier_kernels.pipelines._batch import Answers
-from pyterrier_kernels.pipelines._trust import control_count, share_read, trust_in_scorer
+from pyterrier_kernels.pipelines._regression import DocumentKernel, Posterior
+from pyterrier_kernels.pipelines._trust import agreement, bimodality, share_read, trust_in_scorer
 
-_VECTOR_SHARE = 0.5  # beside 1 for the words themselves; twice as much does as well
-_OFFSET = 1.0  # the variance of what all the documents' scores have in common
+_CONTROLS = 2
+_LEAST_CHECKED_BUDGET = 8  # with less, the controls would take too much of it
 
-# Scores are in deviations of those seen so far. The gain is flat around each of these values.
-NOISE = 0.3  # the variance of a score that similar documents do not share
-_SLOPE = 0.25  # how far the scorer is expected to agree with the retriever
-_OWN_SHARE = 0.5  # of that noise, which a scored document keeps: its neighbours' scores say as much as its own
-_USUAL_ERROR = 0.75  # the squared leave-one-out error at which the scorer has its plain weight
+# Answers are in deviations of those seen so far.
+_RANK_SHARE = 0.15  # of an answer, which comes from its rank alone, so that no outlier can flatten the others
+_NOISE = 0.3  # the variance of an answer that similar documents do not share
+_SLOPE = 0.2  # how far the scorer is expected to agree with the retriever
+_OWN_SHARE = 0.9  # of its own answer, which a scored document keeps; the rest breaks the scorer's ties
+_HIGH_ANSWER_FACTOR = 3.0  # an answer above the mean says more than one below it
+_LARGEST_ERROR = 1.5  # one outlier among few answers is no sign of chance
 
-
-class DocumentKernel:
-    """The cosine of two documents' tf-idf vectors, plus a share of that of their word vectors, plus a constant.
-
-    Only the rows of the scored documents are ever computed.
-    """
-
-    def __init__(self, candidates: Candidates, vectors: TermVectors | None):
-        offsets, terms, values, width = word_vectors(candidates)
-        rows = np.repeat(np.arange(len(candidates)), np.diff(offsets))
-        lengths = np.sqrt(np.bincount(rows, values * values, len(candidates)))
-        units = (values / np.maximum(lengths, 1e-12)[rows]).astype(np.float32)
-        self._terms = sparse.csr_array((units, terms, offsets.astype(terms.dtype)), (len(candidates), width))
-        self._vectors = None if vectors is None else vectors.of_documents(candidates)
-        self.variance = 1 + _VECTOR_SHARE * (vectors is not None) + _OFFSET
-
-    def rows(self, positions: list[int]) -> np.ndarray:
-        """The covariance of the documents at some positions with every document."""
-        terms, chosen = self._terms, np.zeros((self._terms.shape[1], len(positions)), np.float32)
-        for column, position in enumerate(positions):
-            cells = slice(terms.indptr[position], terms.indptr[position + 1])
-            chosen[terms.indices[cells], column] = terms.data[cells]
-        covariances = (terms @ chosen).T.astype(float) + _OFFSET
-        if self._vectors is not None:
-            covariances += _VECTOR_SHARE * np.einsum('ik,jk->ij', self._vectors[positions], self._vectors)
-        covariances[np.arange(len(positions)), positions] = self.variance  # an empty document is still like itself
-        return covariances
+_USUAL_BIMODALITY = 0.57  # at which the scorer has its plain weight
+_CONFIDENCE_RATE = 2.2  # so that a yes or a no counts about four times as much as a score from a bell
+_HALF_SMOOTHED = 1.9  # the scorer's weight at which half of the smoothing is left
+_SMOOTHED = 100  # documents; the graph's cost grows as the cube of this
 
 
-class Posterior(NamedTuple):
-    """What a process with mean zero says of each document, given the values of a few.
+class Pool(NamedTuple):
+    """One query's documents.
 
     Attributes:
-        mean: the estimate for each document, which leaves out the noise.
-        leave_one_out: each observed value less its estimate from the other observed values.
-        inverse: the inverse of the observed values' covariance.
-        covariances: a row for each observed document, and a column for each document.
-    """
-
-    mean: np.ndarray
-    leave_one_out: np.ndarray
-    inverse: np.ndarray
-    covariances: np.ndarray
-
-    def weights(self) -> np.ndarray:
-        """A column for each document: its estimate is the sum of the observed values times these."""
-        return self.inverse @ self.covariances
-
-    def variance(self, prior_variance: np.ndarray | float) -> np.ndarray:
-        """What is left of each document's variance."""
-        return np.maximum(prior_variance - (self.weights() * self.covariances).sum(axis=0), 0)
-
-
-def posterior(covariances: np.ndarray, observed: np.ndarray, values: np.ndarray, noise: float) -> Posterior:
-    """Condition on the ``values`` of the documents at the positions ``observed``, whose errors have variance ``noise``.
-
-    >>> posterior(np.array([[1.0, 0.5]]), np.array([0]), np.array([2.0]), 1.0).mean
-    array([1. , 0.5])
-    """
-    identity = np.eye(len(observed))
-    _, inverse, _ = lapack.dposv(covariances[:, observed] + noise * identity, identity)  # LU crashes beside Java
-    coefficients = inverse @ values
-    mean = (coefficients[:, None] * covariances).sum(axis=0)  # a matrix product may round equal columns differently
-    return Posterior(mean, coefficients / inverse.diagonal(), inverse, covariances)
-
-
-class Estimation:
-    """Chooses which of a ranking's documents to have scored, and estimates the scores of the other candidates.
-
-    Attributes:
-        ranking: the results. The candidates come first: the best ``depth``, and any others that were scored earlier.
+        ranking: the results. The candidates come first: the top ``depth``, and any others that were scored earlier.
         prior: the candidates' standardised scores from the retriever.
-        estimates: their standardised scores from the scorer, as far as those are known.
-        evidence: what those add to ``prior`` for each unit of the scorer's weight.
+        positions: each candidate's place in ``ranking``, by docno.
+        share_read: how much of a typical candidate most models read.
     """
 
-    def __init__(
-        self,
-        corpus: Corpus,
-        ranking: Ranking,
-        depth: int,
-        vectors: TermVectors | None,
-        earlier: Answers,
-        *,
-        check: bool,
-    ):
-        self.scores, self.controls = dict(earlier.scores), list(earlier.controls)
-        chosen = np.arange(len(ranking.rows)) < depth
-        if leading := self.scores.keys() - self.controls:
-            chosen |= [str(docno) in leading for docno in ranking.docnos.tolist()]
-        self.ranking = ranking.take(np.argsort(~chosen, kind='stable'))
-        self.candidates = Candidates.of(corpus, self.ranking, int(chosen.sum()))
-        self.prior = standardise(self.candidates.scores)
-        self.kernel = DocumentKernel(self.candidates, vectors)
-        self.observed: list[int] = []
-        self.posterior: Posterior | None = None
-        self.estimates = self.evidence = np.zeros(len(self.prior))
-        self._check, self._by_controls = check, 1.0
-        self._by_length = share_read(self.candidates.lengths) if check else 1.0
-        self._positions = {docno: position for position, docno in reversed(list(enumerate(self.candidates.docnos)))}
-        self.update()
+    ranking: Ranking
+    candidates: Candidates
+    prior: np.ndarray
+    kernel: DocumentKernel
+    positions: dict[str, int]
+    share_read: float
 
-    @property
-    def trust(self) -> float:
-        """How far the scorer seems to suit the query, from 0 to 1."""
-        return self._by_controls * self._by_length
+    @classmethod
+    def of(cls, query: Query, ranking: Ranking, depth: int, vectors: TermVectors | None, answers: Answers) -> 'Pool':
+        """The top of a ranking, given the ``answers`` so far."""
+        is_candidate = np.arange(len(ranking.rows)) < depth
+        deeper = answers.scores.keys() - {*answers.controls, *map(str, ranking.docnos[:depth].tolist())}
+        if deeper:
+            is_candidate |= [str(docno) in deeper for docno in ranking.docnos.tolist()]
+            ranking = ranking.take(np.argsort(~is_candidate, kind='stable'))
+        candidates = Candidates.of(query.corpus, ranking, int(is_candidate.sum()))
+        # A docno that is listed twice has its first place.
+        positions = dict(zip(reversed(candidates.docnos), reversed(range(len(candidates))), strict=True))
+        kernel = DocumentKernel(query, candidates, vectors)
+        return cls(
+            ranking, candidates, standardise(candidates.scores), kernel, positions, share_read(candidates.lengths)
+        )
 
-    def choose(self, total: int, budget: int, weight: float) -> dict[str, int]:
-        """The docnos to score next, with their positions, to make ``total`` in all: controls, and then the best."""
-        chosen: dict[str, int] = {}
-        size, count = len(self.ranking.rows), total - len(self.scores)
-        if self._check and (not self.controls or self._by_controls < 1):
-            wanted = min(control_count(min(budget, size)), count - (not self.scores))
-            self._add_unscored(chosen, range(size - 1, size // 2, -1), wanted)
-            self.controls += chosen
-        self._add_unscored(chosen, np.argsort(-self.totals(weight), kind='stable').tolist(), count)
-        return chosen
+    def observed(self, answers: Answers) -> list[int]:
+        """The positions of the candidates that were scored, in the order asked."""
+        return [self.positions[docno] for docno in answers.scores if docno in self.positions]
 
-    def _add_unscored(self, chosen: dict[str, int], positions: range | list[int], count: int) -> None:
+
+class Estimate(NamedTuple):
+    """What the answers say of the candidates, and of the scorer.
+
+    Attributes:
+        evidence: what each candidate gains for a unit of the scorer's weight.
+        trust: from 0, for a scorer that seems no better than chance, to 1.
+        confidence: a factor on its weight, which grows as it parts the documents more sharply in two.
+    """
+
+    evidence: np.ndarray
+    trust: float
+    confidence: float
+
+
+class Choice(NamedTuple):
+    """The positions of the documents to score next. The first ``controls`` of them are controls."""
+
+    positions: list[int]
+    controls: int
+
+
+def control_count(budget: int) -> int:
+    """How many of the last results to have scored, to see whether the scorer puts them below the first."""
+    return _CONTROLS if budget >= _LEAST_CHECKED_BUDGET else 0
+
+
+def choose(pool: Pool, answers: Answers, estimate: Estimate, weight: float, quota: int, controls: int) -> Choice:
+    """``quota`` documents to score next: any of the ``controls`` still due, and the most promising."""
+    size = len(pool.ranking.rows)
+    seen = set(answers.scores)
+
+    def unseen(positions: Iterable[int], count: int) -> list[int]:
+        chosen: list[int] = []
         for position in positions:
             if len(chosen) >= count:
                 break
-            if (docno := str(self.ranking.docnos[position])) not in self.scores:
-                chosen.setdefault(docno, position)
+            docno = str(pool.ranking.docnos[position])
+            if docno not in seen:
+                seen.add(docno)
+                chosen.append(position)
+        return chosen
 
-    def update(self) -> None:
-        """Estimate again, after :attr:`scores` has grown."""
-        leading = np.array([score for docno, score in self.scores.items() if docno not in self.controls])
-        self._by_controls = trust_in_scorer(
-            leading, np.array([self.scores[docno] for docno in self.controls]), len(self.ranking.rows)
-        )
-        observed = [self._positions[docno] for docno in self.scores if docno in self._positions]
-        if len(observed) == len(self.observed):
-            return
-        covariances = self.kernel.rows(observed[len(self.observed) :])
-        if self.posterior is not None:
-            covariances = np.vstack([self.posterior.covariances, covariances])
-        self.observed, values = observed, standardise(self.observed_scores(observed))
-        expected = _SLOPE * (self.prior - self.prior[observed].mean())
-        self.posterior = posterior(covariances, np.array(observed), values - expected[observed], NOISE)
-        self.estimates = expected + self.posterior.mean
-        estimates = self.estimates.copy()
-        estimates[observed] += _OWN_SHARE * (values - estimates[observed])
-        # Scores that the documents' words can predict are more often right, and high ones say more than low ones.
-        coherence = np.exp(_USUAL_ERROR - np.mean(self.posterior.leave_one_out**2))
-        self.evidence = coherence * (estimates + np.maximum(estimates, 0))
+    last = unseen(range(size - 1, size // 2, -1), min(controls - len(answers.controls), quota))
+    # Without the confidence: a sure scorer would otherwise be shown little but the neighbours of its first finds.
+    promise = pool.prior + weight * estimate.trust * estimate.evidence
+    top = unseen(np.argsort(-promise, kind='stable').tolist(), quota - len(last))
+    return Choice(last + top, len(last))
 
-    def observed_scores(self, positions: list[int]) -> np.ndarray:
-        """The scorer's own scores for some of the candidates."""
-        return np.array([self.scores[self.candidates.docnos[position]] for position in positions])
 
-    def totals(self, weight: float) -> np.ndarray:
-        """The candidates' new scores, before any smoothing."""
-        return self.prior + weight * self.trust * self.evidence
+def estimate(pool: Pool, answers: Answers, *, check: bool) -> Estimate:
+    """Carry the answers to every candidate, and judge the scorer by them."""
+    trust = pool.share_read if check else 1.0
+    observed = pool.observed(answers)
+    if not observed:
+        return Estimate(np.zeros(len(pool.prior)), trust, 1.0)
+
+    is_candidate = np.array([docno in pool.positions for docno in answers.scores])
+    log_odds = standardise(as_log_odds(np.array(list(answers.scores.values()))))
+    values = ((1 - _RANK_SHARE) * log_odds + _RANK_SHARE * normal_scores(log_odds))[is_candidate]
+    posterior = posterior_of(pool, observed)
+    estimates = regress(pool, posterior, observed, values)
+    estimates[observed] += _OWN_SHARE * (values - estimates[observed])
+    evidence = np.maximum(estimates, _HIGH_ANSWER_FACTOR * estimates)
+
+    shape = standardise(log_odds[is_candidate])
+    sharpness = bimodality(shape)
+    if check and answers.controls:
+        size = len(pool.ranking.rows)
+        positions = np.full(len(log_odds), size - 1)
+        positions[is_candidate] = observed
+        error = min(float(np.mean(posterior.leave_one_out(shape) ** 2)), _LARGEST_ERROR)
+        trust *= trust_in_scorer(agreement(log_odds, positions, size), error, sharpness, len(observed), size)
+    return Estimate(evidence, trust, math.exp(_CONFIDENCE_RATE * (sharpness - _USUAL_BIMODALITY)))
+
+
+def as_log_odds(scores: np.ndarray) -> np.ndarray:
+    """Scores on one scale, whichever of the three a model answers in. Their order is kept.
+
+    Scores that all lie from 0 to 1 are read as probabilities, and scores of at most 0 as their logarithms. Others that
+    lie there, such as cosines or negated distances, are bent only near the ends.
+
+    >>> as_log_odds(np.array([0.5, 0.9])).round(3), as_log_odds(np.log([0.5, 0.9])).round(3)
+    (array([0.   , 2.197]), array([0.   , 2.197]))
+    """
+    with np.errstate(divide='ignore'):
+        if scores.max() <= 0:
+            log_odds = scores - np.log(-np.expm1(scores))
+        elif scores.min() >= 0 and scores.max() <= 1:
+            log_odds = np.log(scores) - np.log1p(-scores)
+        else:
+            return scores
+    finite = log_odds[np.isfinite(log_odds)]
+    if len(finite) == 0:
+        return scores
+    return np.clip(log_odds, finite.min() - 1, finite.max() + 1)  # certainty is a step beyond the other answers
+
+
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    """Standardised values in the same order, spaced as the quantiles of a normal distribution. Ties stay ties."""
+    ordered = np.sort(values)
+    middle_ranks = (ordered.searchsorted(values, 'left') + ordered.searchsorted(values, 'right')) / 2
+    return standardise(ndtri(middle_ranks / len(values)))
+
+
+def posterior_of(pool: Pool, observed: list[int]) -> Posterior:
+    """The Gaussian process, given the candidates at some positions."""
+    return Posterior.of(pool.kernel.rows(observed), observed, _NOISE)
+
+
+def regress(pool: Pool, posterior: Posterior, observed: list[int], values: np.ndarray) -> np.ndarray:
+    """Each candidate's expected answer: a little of the retriever's score, corrected by its neighbours' answers."""
+    expected = _SLOPE * (pool.prior - pool.prior[observed].mean())
+    return expected + posterior.mean(values - expected[observed])
+
+
+def uncertainty(pool: Pool, posterior: Posterior) -> np.ndarray:
+    """The standard deviation of each candidate's answer, if it has none yet."""
+    return np.sqrt(posterior.variance(pool.kernel.variance + _NOISE))
+
+
+def rerank(pool: Pool, estimate: Estimate, weight: float, smoothing: float) -> tuple[np.ndarray, np.ndarray]:
+    """The new order of the whole ranking, and the new scores."""
+    size = len(pool.ranking.rows)
+    weight *= estimate.trust * estimate.confidence
+    order, scores = reordered((pool.prior + weight * estimate.evidence).round(12), size)
+    if not smoothing:
+        return order, scores
+    smoothing /= 1 + (weight / _HALF_SMOOTHED) ** 2  # neighbours must not overrule a scorer that counts for much
+    top = pool.candidates.take(order[: min(_SMOOTHED, len(pool.prior))])
+    smoothed_order, scores = reordered(smoothed(top, scores[: len(top)], smoothing), size)
+    return order[smoothed_order], scores
+
+
+def in_scorers_order(
+    pool: Pool, answers: Answers, order: np.ndarray, scores: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same places and scores, but the scored documents fill their places in the order of their answers."""
+    by_position = {pool.positions[docno]: score for docno, score in answers.scores.items() if docno in pool.positions}
+    places = np.flatnonzero(np.isin(order, list(by_position)))
+    strict_order = order.copy()
+    strict_order[places] = sorted(order[places].tolist(), key=lambda position: -by_position[position])
+    gap = 1e-6 * max(np.abs(scores).max(), 1.0)  # so that no two scores tie, even in trec_eval's single precision
+    return strict_order, scores - gap * np.arange(len(scores))

@@ -4,7 +4,8 @@ The best weighting of a small sample is mostly luck. So weightings are drawn nea
 are averaged: with little evidence the mean stays near where it began.
 """
 
-from collections.abc import Mapping, Sequence
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -92,15 +93,25 @@ def fit_signals(examples: Sequence[Example], start: Weights) -> Fit:
     return Fit(learned, total, bool(is_weak))
 
 
-def fit_scorer_weight(examples: Sequence[Example], start: float, smoothing: float) -> float:
-    """The geometric mean of the best quarter of some multiples of ``start``. Ties go to the nearest to it.
+def scorer_weights_near(start: float) -> list[float]:
+    """The weights to try for a scorer, the nearest to ``start`` first."""
+    return [start * 2 ** float(power) for power in sorted(_SCORER_POWERS, key=abs)]
 
-    Each example has two signals: its score without the scorer, and what the scorer adds for a unit of weight.
-    """
-    powers = np.array(sorted(_SCORER_POWERS, key=abs))
-    sums = average_precisions(examples, np.array([np.ones(len(powers)), start * 2**powers]), smoothing)
-    best_powers = powers[np.argsort(-sums, kind='stable')[: len(powers) // 4]]
-    return round(start * 2 ** float(best_powers.mean()), 4)
+
+def fit_scorer_weight(
+    weights: Sequence[float], rankings: Iterable[Sequence[Ranking]], judged: Mapping[str, set[str]]
+) -> float:
+    """The geometric mean of the best quarter of the weights, given each query's ranking under each of them."""
+    sums = np.zeros(len(weights))
+    for of_query in rankings:
+        sums += [_average_precision(ranking, judged[ranking.qid]) for ranking in of_query]
+    best = np.argsort(-sums, kind='stable')[: len(weights) // 4]
+    return round(statistics.geometric_mean(weights[number] for number in best), 4)
+
+
+def _average_precision(ranking: Ranking, relevant_docnos: set[str]) -> float:
+    ranks = 1 + np.flatnonzero([str(docno) in relevant_docnos for docno in ranking.docnos.tolist()])
+    return float((np.arange(1, len(ranks) + 1) / ranks).sum() / len(relevant_docnos))
 
 
 def _draw_weightings(start: Weights) -> np.ndarray:

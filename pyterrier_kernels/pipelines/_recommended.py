@@ -27,9 +27,15 @@ from pyterrier_kernels.pipelines._budgeted import (
     ask,
     check_scorer,
     explain_answers,
-    scorer_examples,
+    rankings_by_weight,
 )
-from pyterrier_kernels.pipelines._fitting import Fit, fit_scorer_weight, fit_signals, signal_examples
+from pyterrier_kernels.pipelines._fitting import (
+    Fit,
+    fit_scorer_weight,
+    fit_signals,
+    scorer_weights_near,
+    signal_examples,
+)
 from pyterrier_kernels.pipelines._retrieval import (
     add_dense_run,
     expand_and_retrieve,
@@ -85,10 +91,13 @@ class Recommended(IndexStage, pt.Estimator):
             on first use.
         dense: a retriever that reads plain queries, which is run once. Its documents join the others, as in
             :class:`Hybrid`.
-        scorer: an expensive reranker, or a model's name, as for :class:`BudgetedReranker`. Half of its scores are
-            spent before the feedback, so that the expansion follows them.
+        scorer: a function ``(query, texts) -> scores``, a reranker, or a model or its name, as for
+            :class:`BudgetedReranker`. Half of its scores are spent before the feedback, so that the expansion follows
+            them.
         budget: the most documents that it scores for a query.
         check: whether ``dense`` and ``scorer`` lose their weight for a query on which they seem no better than chance.
+        strict: whether the scorer is known to be right, as a person is. The documents that it scored then come in its
+            order, and no call is spent on checking it.
         signals: your own signals by name. Each is a function like :meth:`Reranker.score`. It is standardised, weighed,
             explained, fitted and saved as ours are, and has a weight of 0.5 unless ``weights`` gives another.
         weights: changes to the built-in weights; see :meth:`signal_weights`.
@@ -106,6 +115,7 @@ class Recommended(IndexStage, pt.Estimator):
     scorer: Scorer | None = None
     budget: int = 20
     check: bool = True
+    strict: bool = False
     signals: Mapping[str, Signal] | None = None
 
     def __init__(
@@ -118,6 +128,7 @@ class Recommended(IndexStage, pt.Estimator):
         scorer: Scorer | None = None,
         budget: int = 20,
         check: bool = True,
+        strict: bool = False,
         signals: Mapping[str, Signal] | None = None,
         weights: Mapping[str, float] | None = None,
         depth: int | None = None,
@@ -132,6 +143,7 @@ class Recommended(IndexStage, pt.Estimator):
         self.scorer = scorer
         self.budget = budget
         self.check = check
+        self.strict = strict
         self.signals = signals
         self.weights = weights
         self.depth = depth
@@ -182,8 +194,19 @@ class Recommended(IndexStage, pt.Estimator):
 
         # The scores are smoothed once, after the scorer has spoken.
         unsmoothed = replace(final, weights=weights._replace(smoothing=0.0))
-        last = Asking(scorer, self.budget, vectors, weights.scorer, depth, 2, weights.smoothing, self.check)
-        early = last._replace(budget=(self.budget + 1) // 2, depth=_DEPTH, smoothing=0.0)
+        last = Asking(
+            scorer=scorer,
+            budget=self.budget,
+            vectors=vectors,
+            weight=weights.scorer,
+            depth=depth,
+            rounds=2,
+            smoothing=weights.smoothing,
+            check=self.check,
+            strict=self.strict,
+            remember=False,
+        )
+        early = last._replace(budget=(self.budget + 1) // 2, depth=_DEPTH, smoothing=0.0, remember=True)
         return _Plan(_CONTROL_DEPTH, dense, weights.dense_share, feedback, unsmoothed, early, last)
 
     def _expander(self) -> PerturbationRM3:
@@ -251,7 +274,7 @@ class Recommended(IndexStage, pt.Estimator):
         if plan.feedback_asking is None or plan.final_asking is None:
             return pt.Compose(first, feedback, second, final)
         common: dict[str, Any] = {'threads': self.threads, 'verbose': self.verbose}
-        early = BudgetedReranker(self.index, **plan.feedback_asking._asdict(), remember=True, **common)
+        early = BudgetedReranker(self.index, **plan.feedback_asking._asdict(), **common)
         last = BudgetedReranker(self.index, **plan.final_asking._asdict(), resume=True, **common)
         return pt.Compose(first, feedback, early, second, final, last)
 
@@ -320,8 +343,9 @@ class Recommended(IndexStage, pt.Estimator):
     def _fit_scorer(self, topics: pd.DataFrame, judged: Mapping[str, set[str]], start: dict[str, float]) -> float:
         plan = self._plan(start)
         assert plan.final_asking is not None
-        examples = scorer_examples(self, self._rank(topics, plan), plan.final_asking, judged)
-        return fit_scorer_weight(examples, start['scorer'], start['smoothing'])
+        weights = scorer_weights_near(start['scorer'])
+        rankings = rankings_by_weight(self, self._rank(topics, plan), plan.final_asking, weights)
+        return fit_scorer_weight(weights, rankings, judged)
 
     def save_weights(self, path: str | os.PathLike[str]) -> None:
         """Write :meth:`signal_weights` as JSON."""

@@ -1,42 +1,58 @@
-"""Judging a model without labels: one that suits the collection prefers the best lexical results to poor ones."""
+"""Judging a model without labels: whether it is better than chance, and how sure of itself it is."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit, ndtri
 
 from pyterrier_kernels._utils.caches import warn_once
+from pyterrier_kernels._utils.numerics import standardise
 
-_LEAST_BUDGET = 8  # with less, the controls would take too much of it
-_COMPARED = 18  # the first documents scored, which are the best by the retriever
-# The share of pairs in which a control scores higher: up to this a scorer has full trust, and from that none.
-# A useless scorer has a half. With results 1,000 deep, MiniLM's models are under the first for most queries.
-_TRUSTED, _DISTRUSTED = 0.25, 0.45
-_SHALLOW_ALLOWANCE = 0.45  # the last of a short ranking are more like its first
+# What random normal scores have, of the two statistics.
+_CHANCE_ERROR = 1.2
+_CHANCE_BIMODALITY = 0.4
+# These put them in the units of the agreement, which is a standard normal variable by chance.
+_ERROR_WEIGHT = 1.1
+_BIMODALITY_WEIGHT = 2.2
+_HALF_TRUSTED = 3.6  # the evidence at which a scorer has half its weight
+_REVERSED = -1.5  # the agreement below which a scorer seems to run the wrong way, as a distance does
+_STEEPNESS = 3.0
+_DEEP_RANKING = 1000  # the last results of a shorter one are more like its first, so less is asked of a scorer
 
 _LEADING = 10  # documents, whose median length stands for all
 _READ_TERMS = 400  # a little more than a model of 512 tokens reads
 _FEW_QUERIES = 5  # a good model may fail its check on so many by chance
 
 
-def control_count(budget: int) -> int:
-    """How many of the last results to have scored at first, and again in each round that leaves a doubt."""
-    return 0 if budget < _LEAST_BUDGET else min(max(budget // 20, 2), 5)
+def bimodality(values: np.ndarray) -> float:
+    """Sarle's coefficient of standardised values. It is 1/3 for a bell, and 1 for two clusters of any sizes.
 
-
-def trust_in_scorer(leading: np.ndarray, controls: np.ndarray, depth: int) -> float:
-    """From 0 to 1, given the scores of the first and of the last of ``depth`` results. Ties count for the scorer.
-
-    >>> trust_in_scorer(np.array([1, 0, 1]), np.array([0, 0]), 1000)
+    >>> round(bimodality(standardise(np.array([0, 0, 0, 5]))), 9)
     1.0
-    >>> trust_in_scorer(np.array([3, 1, 4]), np.array([5, 2]), 1000)
-    0.0
     """
-    if len(leading) == 0 or len(controls) == 0:
-        return 1.0
-    leading = leading[:_COMPARED]
-    inversions = (leading[:, None] < controls).mean()
-    allowance = max(_SHALLOW_ALLOWANCE * (np.sqrt(len(leading) / depth) - np.sqrt(_COMPARED / 1000)), 0.0)
-    return float(np.clip((_DISTRUSTED + allowance - inversions) / (_DISTRUSTED - _TRUSTED), 0, 1))
+    squares = values * values
+    skewness = squares @ values / len(values)
+    kurtosis = squares @ squares / len(values)
+    return float((skewness**2 + 1) / max(kurtosis, 1.0))
+
+
+def agreement(values: np.ndarray, positions: np.ndarray, size: int) -> float:
+    """How far standardised values fall with their positions in a ranking of ``size``, in deviations of chance."""
+    heights = standardise(-ndtri((positions + 0.5) / size))
+    return float(values @ heights) / math.sqrt(len(values))
+
+
+def trust_in_scorer(agreement: float, error: float, bimodality: float, count: int, size: int) -> float:
+    """From 0 to 1, by three signs that ``count`` answers on a ranking of ``size`` documents are not random.
+
+    They agree with the retriever, similar documents predict them with a small squared ``error``, and they form two
+    clusters. Any one can do: a judge who finds one relevant document shows only the last.
+    """
+    structure = _ERROR_WEIGHT * (_CHANCE_ERROR - error) + _BIMODALITY_WEIGHT * (bimodality - _CHANCE_BIMODALITY)
+    evidence = agreement + math.sqrt(count) * structure
+    threshold = _HALF_TRUSTED * min(math.log(size, _DEEP_RANKING), 1.0)
+    return float(expit(_STEEPNESS * min(evidence - threshold, agreement - _REVERSED)))
 
 
 def share_read(lengths: np.ndarray) -> float:

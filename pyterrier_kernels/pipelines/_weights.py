@@ -8,7 +8,7 @@ from pyterrier_kernels._utils.checks import check_number
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._vector_sources import is_corpus
 
-SCORER_WEIGHT = 1.4  # abstracts suit 1 and questions suit 2 or more, and the mean gain is flat between
+SCORER_WEIGHT = 1.4  # before the shape of its answers to a query raises or lowers it
 
 _LEXICAL = {
     'retriever': 0.3,
