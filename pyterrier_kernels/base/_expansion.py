@@ -18,7 +18,7 @@ from pyterrier_kernels.index._corpus import Corpus, distinctiveness, importance
 _NEED_POWER = 0.3
 _USUAL_TERMS = 8
 
-_LEAST_POSTINGS = 50_000  # a search that reads no more than these is too quick to be worth pruning
+_LEAST_POSTINGS = 5_000  # enough to fill a ranking; from 3,000 up the gain is flat, and each term costs an engine time
 WEIGHT_DIGITS = 9
 
 
