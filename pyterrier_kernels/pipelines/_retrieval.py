@@ -9,6 +9,7 @@ import pyterrier as pt
 from more_itertools import duplicates_everseen
 
 from pyterrier_kernels.base._candidates import Candidates
+from pyterrier_kernels.base._constraints import filter_by_signs
 from pyterrier_kernels.base._expander import Expander
 from pyterrier_kernels.base._frames import (
     FILTERED,
@@ -20,7 +21,7 @@ from pyterrier_kernels.base._frames import (
     with_query_columns,
     without,
 )
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS, users_own_query
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, read_query, users_own_query
 from pyterrier_kernels.base._search import Expanding, Request, Search, expanded_query
 from pyterrier_kernels.base._stage import IndexStage, short_name
 from pyterrier_kernels.errors import InputError
@@ -83,7 +84,11 @@ def add_dense_run(
     stage: IndexStage, lexical: Batch, retriever: pt.Transformer, request: Request, *, share: float, check: bool
 ) -> Batch:
     """The lexical results fused with all that a dense retriever finds for the plain queries."""
-    dense = read_batch(stage, _dense_results(retriever, request), lexical.results.topic_columns)
+    run = _dense_results(retriever, request)
+    if len(run):  # a dense retriever knows no +required or -excluded words
+        corpus = stage._open()
+        run = filter_by_signs(run, [read_query(corpus, row) for row in rows_as_dicts(request.topics)])
+    dense = read_batch(stage, run, lexical.results.topic_columns)
     lexical_states = {state.query.qid: state for state in lexical.states}
     trusts = {}
     for state in dense.states:

@@ -141,3 +141,12 @@ def test_after_an_expander_the_dense_retriever_still_gets_the_users_query(builti
     dense = pt.apply.generic(lambda topics: asked.extend(topics['query']) or topics) >> informed_retriever(bed)
     (ptk.ResistanceExpansion(bed.index) >> ptk.recommended(bed.index, dense=dense))(bed.topics)
     assert asked == bed.topics['query'].tolist()
+
+
+@pytest.mark.parametrize(
+    ('query', 'allowed'), [('cats^1 -dogs', 'd1 d3 d4'), ('+garden cats^1', 'd1 d4'), ('+owls cats^1', '')]
+)
+def test_a_dense_retriever_brings_back_no_document_that_the_query_rules_out(tiny_index, query, allowed):
+    documents = pd.DataFrame({'docno': ['d1', 'd2', 'd3', 'd4'], 'score': [4.0, 3.0, 2.0, 1.0]})
+    dense = pt.apply.generic(lambda topics: topics.merge(documents, how='cross'))
+    assert sorted(ptk.recommended(tiny_index, dense=dense).search(query)['docno']) == allowed.split()
