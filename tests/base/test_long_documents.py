@@ -1,5 +1,6 @@
 """A long document gives the same counts as when it is read in full, and a match is found at any depth."""
 
+import tracemalloc
 from collections import Counter
 
 import numpy as np
@@ -69,16 +70,16 @@ def test_a_deep_match_beats_the_same_words_far_apart(make_index, results_of, dep
     assert np.diff(cut.offsets).max() < 1_400
 
 
-def test_no_default_reads_a_long_document_twice(make_index, monkeypatch):
+def test_no_default_copies_a_long_document_twice(make_index):
     random = np.random.default_rng(0)
-    index = make_index([' '.join(filler(random, length)) for length in (30_000, 50, 80, 90)])
+    length = 500_000
+    index = make_index([' '.join(filler(random, words)) for words in (length, 50, 80, 90)])
     bm25 = index.bm25()
-    systems = [bm25 >> ptk.LaP(index), bm25 >> ptk.SemaFor(index, relatedness=None), ptk.recommended(index)]
-    for system in systems:
-        system.search('w1 w2 w3')
-    copy, largest = module.copy_ranges, []
-    monkeypatch.setattr(module, 'LongDocument', None)
-    monkeypatch.setattr(module, 'copy_ranges', lambda *given: largest.append(given[2].max()) or copy(*given))
-    for system in systems:
-        assert 'd1' in set(system.search('w1 w2 w3 w4')['docno'])
-    assert max(largest) <= LONG_DOCUMENT
+    for system in (bm25 >> ptk.LaP(index), bm25 >> ptk.SemaFor(index, relatedness=None), ptk.recommended(index)):
+        system.search('w1 w2 w3 w5')
+        tracemalloc.start()
+        docnos = set(system.search('w1 w2 w3 w4')['docno'])
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        assert 'd1' in docnos
+        assert peak < 4 * length  # the bytes of its term ids

@@ -7,7 +7,7 @@ import pytest
 from sklearn.metrics.pairwise import cosine_similarity
 
 import pyterrier_kernels as ptk
-from experiments.defaults import ablation, benchmark, compare_methods, corpus_vectors, fitting, scale
+from experiments.defaults import ablation, benchmark, compare_methods, corpus_vectors, devices, fitting, scale
 from pyterrier_kernels.datasets import load_collection
 from pyterrier_kernels.evaluation import Testbed
 from tests.resources import data_path, need_module
@@ -46,11 +46,27 @@ def dense_map(collection, path):
     return ir_measures.calc_aggregate([ir_measures.AP], qrels, run)[ir_measures.AP]
 
 
-@pytest.mark.parametrize('method', ablation.CHANGES)
-def test_each_row_of_an_ablation_is_another_system(figures, real, method):
+@pytest.mark.parametrize(
+    ('method', 'vital'),
+    [
+        ('ResistanceExpansion', 'No reweighting of the query'),
+        ('PerturbationRM3', 'No reweighting of the query'),
+        ('LaP', 'The bag of words alone'),
+        ('SemaFor', 'No smoothing'),
+    ],
+)
+def test_each_row_of_an_ablation_is_another_system_and_a_vital_part_shows(figures, real, method, vital):
     rows = figures(ablation, real, '--engine=builtin', '--method', method)['gains']
-    assert [row['system'] for row in rows] == ['Default', *ablation.CHANGES[method]]
-    assert len({row['MAP'] for row in rows}) == len(rows)
+    gains = {row['system']: row['MAP'] for row in rows}
+    assert list(gains) == ['Default', *ablation.CHANGES[method]]
+    assert len(set(gains.values())) == len(rows)
+    assert gains['Default'] > max(gains[vital], 0)
+
+
+def test_switching_a_device_off_shows_where_it_matters(figures):
+    collection = data_path('collections', 'nfcorpus')  # its one-word queries have too few postings to fill a ranking
+    rows = figures(devices, collection, '--engine=builtin', '--queries=30')['devices']
+    assert rows['Pruning even short lists']['MAP'] < -3 < rows['No pruning']['MAP']
 
 
 def test_the_methods_are_set_beside_the_hybrid(figures, real, dense):
@@ -64,7 +80,9 @@ def test_the_methods_are_set_beside_the_hybrid(figures, real, dense):
 
 def test_each_step_of_the_recommended_pipeline_changes_the_ranking(figures, real):
     steps = figures(compare_methods, real, '--engine=builtin', '--steps')['gains']
-    assert len({row['MAP'] for row in steps}) == len(steps) > 4
+    gains = {row['system']: row['MAP'] for row in steps}
+    assert len(set(gains.values())) == len(steps) > 4
+    assert gains['recommended'] > max(gains['Without proximity'], gains['Without smoothing'])
 
 
 def test_the_corpus_vectors_are_set_beside_none(figures, generated, builtin_bed):
