@@ -65,7 +65,8 @@ def eigenmap(weights: np.ndarray, dimensions: int, iterations: int = _ITERATIONS
     degrees = weights.sum(axis=1, keepdims=True)
     if not degrees.any():
         return np.zeros((len(weights), 0), weights.dtype), np.empty(0, weights.dtype)
-    scales, trivial = (degrees > 0) / np.sqrt(np.maximum(degrees, 1e-20)), np.sqrt(degrees / degrees.sum())
+    scales = (degrees > 0) / np.sqrt(np.maximum(degrees, 1e-20))
+    trivial = np.sqrt(degrees / degrees.sum())
 
     def step(basis: np.ndarray) -> np.ndarray:
         return scales * (weights @ (scales * basis)) - trivial * (trivial.T @ basis)
@@ -75,9 +76,8 @@ def eigenmap(weights: np.ndarray, dimensions: int, iterations: int = _ITERATIONS
         basis = _orthonormal(step(basis))
     values, rotation = np.linalg.eigh((basis.T @ step(basis)).astype(float))
     kept = np.flatnonzero(values > 0.01)[::-1][:dimensions]  # the extension to other terms divides by them
-    return scales * (basis @ (rotation[:, kept] * np.sqrt(values[kept])).astype(weights.dtype)), values[kept].astype(
-        weights.dtype
-    )
+    scaled_rotation = (rotation[:, kept] * np.sqrt(values[kept])).astype(weights.dtype)
+    return scales * (basis @ scaled_rotation), values[kept].astype(weights.dtype)
 
 
 def _orthonormal(columns: np.ndarray) -> np.ndarray:
@@ -101,7 +101,9 @@ def _passages(corpus: Corpus, docids: np.ndarray) -> sparse.csr_array:
     within = np.arange(len(positions)) - offsets[document]
     # An import lists a document's terms in the order of a lexicon, so there they are dealt out in turn.
     part = within * parts[document] // lengths[document] if corpus.has_order else within % parts[document]
-    cells = corpus.stream.tokens[positions], ((np.cumsum(parts) - parts)[document] + part).astype(np.int32)
+    first_passages = np.cumsum(parts) - parts
+    passages = (first_passages[document] + part).astype(np.int32)
+    cells = (corpus.stream.tokens[positions], passages)
     held = sparse.csr_array((np.ones(len(positions), np.float32), cells), (corpus.num_terms, parts.sum()))
     held.data[:] = 1
     return held

@@ -36,15 +36,19 @@ class Postings(NamedTuple):
 
 def _write(corpus: Corpus, writer: ArrayWriter) -> None:
     """One pass over the tokens for each range of terms whose postings fit in the budget."""
-    tokens, offsets = corpus.stream.tokens, corpus.stream.offsets
-    starts, lengths = np.append(0, np.cumsum(corpus.document_frequency)), np.diff(offsets)
+    tokens = corpus.stream.tokens
+    offsets = corpus.stream.offsets
+    starts = np.append(0, np.cumsum(corpus.document_frequency))
+    lengths = np.diff(offsets)
     count_type = np.promote_types(np.min_scalar_type(lengths.max()), np.uint16)
     writer.write(starts=starts, lengths=lengths.astype(np.int32), docids=np.empty(0, np.int32))
     writer.write(counts=np.empty(0, count_type))
     for first, stop in progress(split_by_cost(starts, _POSTINGS_PER_PAIR * pair_budget()), 'Inverting'):
         size = starts[stop] - starts[first]
-        docids, counts = np.empty(size, np.int32), np.zeros(size, count_type)
-        cursors, latest = starts[first:stop] - starts[first] - 1, np.full(stop - first, -1, np.int32)
+        docids = np.empty(size, np.int32)
+        counts = np.zeros(size, count_type)
+        cursors = starts[first:stop] - starts[first] - 1
+        latest = np.full(stop - first, -1, np.int32)
         _invert(tokens, offsets, first, cursors, latest, docids, counts)
         writer.write(docids=docids, counts=counts)
 
@@ -89,7 +93,8 @@ def add_scores(
     postings: Postings, terms: np.ndarray, weights: np.ndarray, norms: np.ndarray, scores: np.ndarray
 ) -> None:
     """Add to each document's score the saturated counts of some terms, times their weights."""
-    starts, stops = postings.starts[terms], postings.starts[terms + 1]
+    starts = postings.starts[terms]
+    stops = postings.starts[terms + 1]
     _add_scores(starts, stops, weights, postings.docids, postings.counts, norms, scores)
 
 
@@ -113,7 +118,8 @@ def _add_scores(
 def best_documents(scores: np.ndarray, count: int) -> np.ndarray:
     """The positions of the ``count`` highest positive scores, best first. Ties go to the earlier document."""
     # The best of a sample set a bar that few others pass. This stride makes the sample about as large as those few.
-    floor = _bar(scores[:: max(math.isqrt(len(scores) // max(count, 1)), 1)], count)
+    stride = max(math.isqrt(len(scores) // max(count, 1)), 1)
+    floor = _bar(scores[::stride], count)
     kept = np.flatnonzero(scores >= floor if floor else scores > 0)
     kept = kept[scores[kept] >= _bar(scores[kept], count)]
     return kept[np.argsort(-scores[kept], kind='stable')[:count]]

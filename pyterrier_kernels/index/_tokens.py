@@ -1,6 +1,6 @@
-"""Numbering the chunks of text between spaces, so that the analyser's slow pattern sees each distinct one once.
+"""Texts as arrays of term ids.
 
-Texts as arrays of term ids.
+The chunks of text between spaces are numbered first, so that the analyser's slow pattern sees each distinct one once.
 """
 
 import itertools
@@ -20,13 +20,16 @@ from pyterrier_kernels.index._analysis.tokenisers import BLANK_LINE
 SEPARATOR = '\n\n'
 
 _SPACE = ord(' ')  # control characters, which are below it, are no part of a word either
-_LINE_FEED_BYTE = ord('\n')
+_LINE_FEED = '\n'
+_LINE_FEED_BYTE = ord(_LINE_FEED)
 _USUAL_SLOTS = 1 << 20
 # A chunk's key is its bytes as the digits of a number. That tells short chunks apart. Long ones set the top bit.
-_BASE, _SHORT_BYTES, _LONG = np.uint64(257), 7, np.uint64(1 << 63)
-_SCRAMBLE, _SLOT_SHIFT, _ONE = np.uint64(0x9E3779B97F4A7C15), np.uint64(32), np.uint64(1)
-
-_LINE_FEED = '\n'
+_BASE = np.uint64(257)
+_SHORT_BYTES = 7
+_LONG = np.uint64(1 << 63)
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
+_SLOT_SHIFT = np.uint64(32)
+_ONE = np.uint64(1)
 
 
 class Chunks(NamedTuple):
@@ -48,8 +51,10 @@ def find_chunks(texts: Iterable[str]) -> Chunks:
     data = np.frombuffer(b''.join(encoded), np.uint8)
     is_space = data <= _SPACE
     starts = np.flatnonzero(is_space[:-1] > is_space[1:]) + 1
-    codes, bounds = np.empty(len(starts), np.int32), np.zeros(len(starts) + 1, np.int64)
-    keys, distinct = np.empty(len(starts), np.uint64), np.empty(len(data) + len(starts), np.uint8)
+    codes = np.empty(len(starts), np.int32)
+    bounds = np.zeros(len(starts) + 1, np.int64)
+    keys = np.empty(len(starts), np.uint64)
+    distinct = np.empty(len(data) + len(starts), np.uint8)
     # A small table stays in the processor's cache, and is enough for ordinary text.
     slots = 2 << len(starts).bit_length()
     size = _number_chunks(data, starts, np.zeros(min(slots, _USUAL_SLOTS), np.int32), keys, codes, bounds, distinct)
@@ -121,7 +126,8 @@ class TokenStream(NamedTuple):
 
     def documents(self, start: int, stop: int) -> 'TokenStream':
         """A copy of a range of the documents."""
-        first, last = self.offsets[start], self.offsets[stop]
+        first = self.offsets[start]
+        last = self.offsets[stop]
         low, high = np.searchsorted(self.sentence_ends, [first, last], side='right')
         return TokenStream(
             self.tokens[first:last].copy(),

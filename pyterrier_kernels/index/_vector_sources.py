@@ -43,10 +43,15 @@ def embedder(source: Any, sample: Sequence[str]) -> Embedder:
         wordllama.embed(sample)  # loads it now, so that no later query waits for that
         return wordllama.embed
     if is_mapping(source):
-        return lambda words: _as_matrix([source[word] if word in source else None for word in words], words)  # noqa: SIM401
+        return partial(_looked_up, source)
     if _takes_lists(source, list(sample)):
         return lambda words: _as_matrix(list(source(list(words))), words)
     return partial(_one_at_a_time, source)
+
+
+def _looked_up(vectors: Any, words: Sequence[str]) -> np.ndarray:
+    rows = [vectors[word] if word in vectors else None for word in words]  # noqa: SIM401, as KeyedVectors has no get
+    return _as_matrix(rows, words)
 
 
 def _takes_lists(function: Callable[..., Any], words: list[str]) -> bool:

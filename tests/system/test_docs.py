@@ -26,6 +26,7 @@ def testbed(request, page, java, wordnet_installed):
 def test_the_code_runs(page, testbed, tmp_path, monkeypatch):
     if page.name == 'recipes.md':
         need_module('pyterrier_pisa')
+        need_module('tantivy')
     monkeypatch.chdir(tmp_path)
     run_blocks(blocks_of(page), testbed)
 
