@@ -30,6 +30,8 @@ _CHECKED_WORDS = 50_000
 # A rare term's burstiness is drawn towards the collection's, as if by this many documents. On large collections it
 # makes no measurable difference, but on a small one a single repeated word would take over the query.
 _PRIOR_DOCUMENTS = 15
+# In a sample even the words of queries are in few documents, and a prior of 15 would hide what those say.
+_SAMPLE_PRIOR_DOCUMENTS = 4
 _STRENGTH = 2.0  # in a long query, a usual term counts e ** 0.8 times an aside. From 1.8 to 2.3 all methods do as well
 _HALF_STRENGTH_TERMS = 5  # a short query has few asides, and full strength there costs LaP half a point
 # A term's weight falls from 1 to next to nothing as it spreads from one of these shares of the documents to the other.
@@ -297,7 +299,8 @@ def burstiness(corpus: Corpus) -> np.ndarray:
         usual = (frequency >= 3) & (frequency <= max(0.05 * size, 10))
         usual[corpus.stored.num_terms :] = False
         prior = max(by_chance[usual].sum() / max(frequency[usual].sum(), 1), 1.0)
-        gathering = (by_chance + _PRIOR_DOCUMENTS * prior) / (frequency + _PRIOR_DOCUMENTS)
+        prior_documents = _PRIOR_DOCUMENTS if corpus.count_unit == 1 else _SAMPLE_PRIOR_DOCUMENTS
+        gathering = (by_chance + prior_documents * prior) / (frequency + prior_documents)
         return 0.4 * np.log(np.maximum(gathering, 1)) / (np.log(prior) + 0.1)
 
     return corpus.remember('burstiness', make)

@@ -15,6 +15,7 @@ from scipy import sparse
 from pyterrier_kernels.index._corpus import Corpus, bm25_idf
 
 _LEAST_SPARE_IDS = 1 << 14  # several times what the documents of a usual query need
+_UNSEEN_DOCUMENTS = 1 / 3  # a word that a sample lacks counts as if it were in so many of the sample's documents
 _LEAST_RARE_FREQUENCY = 2  # a term of one document is never an expansion term
 
 
@@ -103,8 +104,7 @@ class _Tables:
 
     def __init__(self, stored: Corpus, spare: int):
         size = stored.collection_size
-        # A word in about this many documents is as likely to be missed by the sample as not.
-        rare = round(np.log(2) * size / stored.num_documents)
+        rare = round(_UNSEEN_DOCUMENTS * size / stored.num_documents)
         rare = min(max(rare, _LEAST_RARE_FREQUENCY), size)
         counts = np.pad(stored.population_frequencies(), [(0, 0), (0, spare)], constant_values=rare)
         counts.flags.writeable = False  # as a stored corpus's are, so that Numba compiles once

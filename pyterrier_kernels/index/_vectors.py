@@ -175,7 +175,7 @@ class TermVectors:
     def of_terms(self, corpus: Corpus, ids: np.ndarray) -> tuple[Quantised, np.ndarray]:
         """Some rows of :attr:`terms` and :attr:`lengths`, by their ids in a query's corpus.
 
-        A word that the index lacks is embedded now, if the source can do that. The corpus's own vectors have none.
+        A word that the index lacks is embedded now.
         """
         if corpus is self._corpus:
             return self.terms.take(ids), self.lengths[ids]
@@ -183,25 +183,29 @@ class TermVectors:
         stored_ids = np.minimum(ids, len(self.lengths) - 1)
         directions = self.terms.take(stored_ids)
         lengths = self.lengths[stored_ids]
-        vectors = self._of_words([corpus.words[term] for term in ids[unseen].tolist()])
+        vectors = self._of_unseen(corpus, ids[unseen].tolist())
         directions.codes[unseen], directions.steps[unseen] = Quantised.of(vectors)
         lengths[unseen] = _lengths(vectors)
         return directions, lengths
 
-    def _of_words(self, words: list[str]) -> np.ndarray:
+    def _of_unseen(self, corpus: Corpus, ids: list[int]) -> np.ndarray:
+        """The corpus's own vectors know nothing of such a word, so it gets one that is like no other."""
         width = self.terms.codes.shape[1]
-        if self._embed is None or not words:
-            return np.zeros((len(words), width), np.float32)
-        return _widened(self._embed(words), width)
+        if self._embed is None or not ids:
+            return _hashed_vectors([corpus.terms[term] for term in ids], width)
+        return _widened(self._embed([corpus.words[term] for term in ids]), width)
 
     def of_query(self, query: 'Query') -> np.ndarray:
         """A row for each of a query's terms, at its full length. A word that the index lacks is embedded now."""
         is_stored = (query.ids >= 0) & (query.ids < len(self.lengths))
         ids = np.where(is_stored, query.ids, 0)
         vectors = self.terms.take(ids).units() * (self.lengths[ids] * is_stored)[:, None]
-        if self._embed is not None:
+        if self._embed is None:
+            unseen = np.flatnonzero(query.ids >= len(self.lengths))
+            vectors[unseen] = self._of_unseen(query.corpus, query.ids[unseen].tolist())
+        elif not vectors.any(axis=1).all():
             lacking = np.flatnonzero(~vectors.any(axis=1))
-            vectors[lacking] = self._of_words([query.words[position] for position in lacking])
+            vectors[lacking] = _widened(self._embed([query.words[position] for position in lacking]), vectors.shape[1])
         return vectors
 
     def of_candidates(self, candidates: 'Candidates') -> Quantised:
@@ -222,6 +226,14 @@ class TermVectors:
 
 def _write_terms(writer: ArrayWriter, vectors: np.ndarray) -> None:
     writer.write(**Quantised.of(vectors)._asdict(), lengths=_lengths(vectors))
+
+
+def _hashed_vectors(terms: list[str], width: int) -> np.ndarray:
+    """For each term, a unit vector of random signs that depends on nothing else. Any two are nearly at right angles."""
+    size = -(-width // 8)
+    hashes = b''.join(hashlib.shake_128(term.encode('utf-8', 'surrogatepass')).digest(size) for term in terms)
+    bits = np.unpackbits(np.frombuffer(hashes, np.uint8).reshape(len(terms), size), axis=1, count=width)
+    return np.where(bits, np.float32(width**-0.5), np.float32(-(width**-0.5)))
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:
