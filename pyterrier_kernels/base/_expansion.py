@@ -12,7 +12,8 @@ from pyterrier_kernels._utils.numerics import places_among, sum_by_id
 from pyterrier_kernels.base._dialects.drafting import WeightedTerms
 from pyterrier_kernels.base._dialects.notation import LEAST_WEIGHT
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.index._corpus import Corpus, distinctiveness, importance
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._importance import distinctiveness, importance
 
 # The new terms' share falls with this power of the query's length. A fixed share gains 0.3 points less in MAP.
 _NEED_POWER = 0.3

@@ -13,7 +13,8 @@ import pandas as pd
 from pyterrier_kernels._utils.checks import MAX_QUERY_CHARACTERS, MAX_QUERY_WORDS
 from pyterrier_kernels.base._terrierql import NO_PIPELINE, Clause, Form, is_plain, parse
 from pyterrier_kernels.errors import InputError
-from pyterrier_kernels.index._corpus import Corpus, importance
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._importance import importance
 from pyterrier_kernels.index._open_corpus import open_view
 
 #: Where ``expander.through(retriever)`` leaves its expansion, and the query that it was made from.

@@ -10,7 +10,7 @@ import numpy as np
 from pyterrier_kernels._utils.numerics import heaviest
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.index._corpus import Corpus, importance
+from pyterrier_kernels.index._importance import importance
 from pyterrier_kernels.index._postings import B
 from pyterrier_kernels.lap._excerpts import MARGIN, Excerpts, excerpts
 from pyterrier_kernels.lap._graph import TermSmoothers
@@ -108,7 +108,7 @@ class LevelScorer:
         self._candidates = candidates
         self._settings = settings
         self._smoothers = smoothers
-        self._terms, self._weights = _weighted_terms(self._corpus, query, settings)
+        self._terms, self._weights = _weighted_terms(query, candidates, settings)
         self._query = query_code(query.in_order(self._corpus), self._terms, self._weights)
         self._query_length = len(self._query.indptr) - 1
         self._longest = max(int(candidates.lengths.max()), self._query_length)
@@ -248,11 +248,13 @@ def default_level_scorer(query: Query, candidates: Candidates) -> LevelScorer:
     return LevelScorer(query, candidates, Settings(), TermSmoothers(candidates.corpus, None, DEFAULT_NEIGHBOURS))
 
 
-def _weighted_terms(corpus: Corpus, query: Query, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def _weighted_terms(query: Query, candidates: Candidates, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The query's terms, and the weight of each one's node in Eq. 7."""
+    corpus = candidates.corpus
     terms, weights = query.known()
     if settings.term_weights == 'bursty':
-        weights = importance(corpus, terms, weights)
+        counts = candidates.counts_of(terms) if corpus.count_unit > 1 else None
+        weights = importance(corpus, terms, weights, counts)
     if settings.term_weights is not None:
         weights = corpus.idf[terms] * weights
     if settings.matching == 'points' and len(terms) > MAX_TERMS:

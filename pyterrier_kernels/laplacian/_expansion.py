@@ -12,7 +12,8 @@ from pyterrier_kernels.base._expander import Destination, Expander
 from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion, expansion_with_reweighting, query_emphasis
 from pyterrier_kernels.base._frames import Ranking
 from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.index._corpus import Corpus, distinctiveness
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._importance import distinctiveness
 from pyterrier_kernels.laplacian._distances import Geometry
 from pyterrier_kernels.laplacian._graph import Graph, TermGraph
 from pyterrier_kernels.laplacian._kernels import Resistance, SpectralFunction, as_spectral_function

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyterrier_kernels._utils.compiling import compiled_when_hot
 from pyterrier_kernels._utils.numerics import best_terms, places_among
-from pyterrier_kernels.index._corpus import Corpus, distinctiveness
+from pyterrier_kernels.index._corpus import Corpus
+from pyterrier_kernels.index._importance import distinctiveness
 from pyterrier_kernels.perturbation._feedback import Feedback
 from pyterrier_kernels.perturbation._kernel import balanced, distance_matrix, gram_matrix, jaccard_kernel, responses
 from pyterrier_kernels.perturbation._program import Program

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pyterrier_kernels.index._corpus import burstiness, distinctiveness, importance
+from pyterrier_kernels.index._importance import burstiness, distinctiveness, importance
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import sparse, special
 
-from pyterrier_kernels.index._corpus import importance
+from pyterrier_kernels.index._importance import importance
 from pyterrier_kernels.index._term_graph import association_graph
 from pyterrier_kernels.lap import LaP
 

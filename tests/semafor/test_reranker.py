@@ -8,7 +8,7 @@ from scipy.stats import zscore
 from pyterrier_kernels import Analyser, ScoreSmoothing, SemaFor
 from pyterrier_kernels.errors import InputError, MissingExtraError
 from pyterrier_kernels.evaluation import per_query
-from pyterrier_kernels.index._corpus import importance
+from pyterrier_kernels.index._importance import importance
 from pyterrier_kernels.semafor import EmbeddingRelatedness, WikipediaRelatedness, semantic_forest
 from pyterrier_kernels.semafor._curvatures import curvatures
 from tests.semafor import reference
