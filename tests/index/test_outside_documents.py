@@ -190,3 +190,16 @@ def test_recommended_agrees_with_its_stages_which_number_unseen_words_afresh(sam
     system = ptk.recommended(sample, remote)
     expected = system.as_pipeline()(topics)
     np.testing.assert_allclose(system(topics)['score'], expected['score'], atol=1e-6)
+
+
+def test_with_the_corpus_vectors_an_unseen_word_is_like_itself_and_no_other(sample):
+    candidates = results('okapi', ['zebra', 'okapis', 'okapi okapi zebra'])
+    parts = ptk.SemaFor(sample, relatedness=None, vectors='corpus').explain(candidates)
+    soft = parts[parts['source'] == 'vectors'].set_index('docno')['mentions']
+    assert soft.to_dict() == pytest.approx({'x1': 1, 'x2': 2}, abs=1e-4)
+
+
+def test_the_results_show_which_of_two_unseen_words_is_bursty(weather):
+    texts = ['zebra lake', 'okapi lake', *['okapi okapi okapi okapi zebra'] * 2]
+    ranked = ptk.LaP(weather)(results('zebra okapi', texts, [1.0] * 4)).set_index('docno')['score']
+    assert ranked['x1'] > ranked['x0']

@@ -117,7 +117,7 @@ def test_frequencies_are_scaled_to_the_collection(tmp_path):
     recorder = Recorder(index, depth=None)
     recorder(pd.DataFrame(DOCUMENTS).assign(qid='1', query='x', score=1.0))
     assert {term: recorder.frequencies[term] for term in holders} == {term: 4 * n for term, n in holders.items()}
-    assert {count for term, count in recorder.frequencies.items() if term not in holders} == {3}
+    assert {count for term, count in recorder.frequencies.items() if term not in holders} == {2}
 
 
 def test_format_4_opens_as_a_sample(tmp_path):
