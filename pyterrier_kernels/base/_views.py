@@ -16,7 +16,12 @@ Value = TypeVar('Value')
 
 
 class Query:
-    """One query, as the ``score`` and ``expand`` methods and the signals are given it. Do not make one yourself."""
+    """One query, as the ``score`` and ``expand`` methods and the signals are given it. Do not make one yourself.
+
+    Example::
+
+        weight_of = dict(zip(query.words, query.weights))
+    """
 
     def __init__(self, corpus: Corpus, parsed: ParsedQuery, expanded: ParsedQuery | None = None):
         self._corpus = corpus
@@ -52,6 +57,10 @@ class Documents:
 
     ``docs['year']`` is the input's column of that name, with a value for each document. A word is analysed as the
     index's text was, so that ``'Maps'`` also finds *mapping*.
+
+    Example::
+
+        matches_per_word = docs.counts(query.words).sum(axis=1) / (docs.lengths + 1)
     """
 
     def __init__(self, ranking: Ranking, candidates: Candidates):

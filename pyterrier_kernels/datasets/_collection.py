@@ -81,6 +81,12 @@ class DocumentSource:
 class Collection:
     """Documents, topics and judgments, each read when it is asked for. Get one from :func:`load_collection`.
 
+    Example::
+
+        collection = load_collection('irds:vaswani')
+        index = ptk.KernelIndex('vaswani.kernels').index(collection.documents())
+        results = ptk.recommended(index)(collection.topics)
+
     Attributes:
         name: The name or path that it was loaded by.
         fields: The text fields to index.

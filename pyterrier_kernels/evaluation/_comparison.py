@@ -34,6 +34,11 @@ _FORMATS = {
 class Comparison:
     """The outcome of :func:`compare`.
 
+    Example::
+
+        comparison = compare(Testbed('irds:vaswani'))
+        print(comparison.formatted())
+
     Attributes:
         testbed: what the systems ran on.
         table: a row for each system, the baseline first.

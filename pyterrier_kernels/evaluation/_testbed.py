@@ -16,6 +16,11 @@ from pyterrier_kernels.index._analysis.characters import regularise, unicode_wor
 class Testbed:
     """A collection with its indexes, which are built once and kept in the user's cache under their content.
 
+    Example::
+
+        bed = Testbed('irds:vaswani', engine='builtin')
+        pt.Experiment([bed.bm25, bed.bm25 >> ptk.LaP(bed.index)], bed.topics, bed.qrels, ['map'])
+
     Args:
         collection: a ``Collection``, or any name that ``load_collection`` takes.
         engine: ``'auto'``, ``'terrier'``, ``'pisa'`` or ``'builtin'``.

@@ -11,7 +11,9 @@ from pyterrier_kernels._utils.storage import ArrayWriter
 from pyterrier_kernels.index._cooccurrence import pair_budget
 from pyterrier_kernels.index._corpus import Corpus
 
-K1, B = 1.2, 0.75  # the usual defaults, and Terrier's
+# The usual defaults, and Terrier's.
+K1 = 1.2
+B = 0.75
 
 _POSTINGS_PER_PAIR = 4  # they take about as much memory as a pair does while it is counted
 
@@ -111,7 +113,8 @@ def _add_scores(
     for term in range(len(weights)):
         weight = weights[term]
         for cell in range(starts[term], stops[term]):
-            docid, count = np.uint32(docids[np.uint64(cell)]), counts[np.uint64(cell)]
+            docid = np.uint32(docids[np.uint64(cell)])
+            count = counts[np.uint64(cell)]
             scores[docid] += weight * (count / (count + norms[docid]))
 
 

@@ -78,9 +78,11 @@ def _number_chunks(
 
     Returns the number of bytes used, or -1 if the table gets more than half full.
     """
-    count, mask = 0, len(table) - 1
+    count = 0
+    mask = len(table) - 1
     for number, start in enumerate(starts):
-        stop, key = np.uint64(start), np.uint64(0)
+        stop = np.uint64(start)
+        key = np.uint64(0)
         while data[stop] > _SPACE:
             key = key * _BASE + data[stop]
             stop += _ONE
@@ -92,7 +94,8 @@ def _number_chunks(
             if keys[table[slot] - 1] == key:
                 if length <= _SHORT_BYTES:
                     break
-                known, same = bounds[table[slot] - 1], 0
+                known = bounds[table[slot] - 1]
+                same = 0
                 while distinct[known + same] == data[start + same] and same < length:
                     same += 1
                 if same == length and distinct[known + same] == _LINE_FEED_BYTE:
@@ -107,7 +110,8 @@ def _number_chunks(
             distinct[free + length] = distinct[free + length + 1] = _LINE_FEED_BYTE
             keys[count] = key
             count += 1
-            table[slot], bounds[count] = count, free + length + len(SEPARATOR)
+            table[slot] = count
+            bounds[count] = free + length + len(SEPARATOR)
         codes[number] = table[slot] - 1
     return bounds[count]
 

@@ -24,9 +24,17 @@ _SCORE_COLUMNS = ['score', 'rank']
 class BM25(IndexStage):
     """BM25 on a :class:`KernelIndex`, with Lucene's formula, whose idf is never negative. ``index.bm25()`` makes one.
 
-    Given queries it retrieves, and adds ``docno``, ``score`` and ``rank``. Given results it rescores them. It honours
-    weights in any of PyTerrier's forms, and beside a weight it honours ``+required`` and ``-excluded`` words. It has
-    no other operators: a phrase counts as its words.
+    It honours weights in any of PyTerrier's forms, and beside a weight it honours ``+required`` and ``-excluded``
+    words. It has no other operators: a phrase counts as its words.
+
+    Input: queries, with ``qid`` and ``query`` or ``query_toks``; or results to rescore, with ``docno`` too.
+    Output: the same columns, with ``docno``, ``score`` and ``rank``.
+
+    Example::
+
+        results = index.bm25(k1=0.9, b=0.4).search('dielectric constant of liquids')
+
+    Robertson and Zaragoza. The Probabilistic Relevance Framework: BM25 and Beyond. FnTIR 2009.
 
     Args:
         index: the index to search.

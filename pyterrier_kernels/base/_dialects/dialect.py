@@ -25,6 +25,12 @@ class QueryDialect:
 
     A word that engines cut in different ways is written in each of them, so that whatever matched it still does.
 
+    Example::
+
+        class MyRetriever(pt.Transformer):
+            def query_dialect(self):
+                return ptk.QueryDialect(output='query_toks', reads_operators=False)
+
     Attributes:
         output: ``'query'`` for text such as ``cats^0.6 dogs^0.4``, or ``'query_toks'`` for a dict from word to weight.
         honours_weights: if not, it is given only the few terms that deserve a full weight.
