@@ -192,7 +192,8 @@ def test_recommended_agrees_with_its_stages_which_number_unseen_words_afresh(sam
     np.testing.assert_allclose(system(topics)['score'], expected['score'], atol=1e-6)
 
 
-def test_with_the_corpus_vectors_an_unseen_word_is_like_itself_and_no_other(sample):
+def test_with_the_corpus_vectors_an_unseen_word_is_like_itself_and_no_other(tmp_path):
+    sample = ptk.KernelIndex(tmp_path).index(generate()[0], sample=500)
     candidates = results('okapi', ['zebra', 'okapis', 'okapi okapi zebra'])
     parts = ptk.SemaFor(sample, relatedness=None, vectors='corpus').explain(candidates)
     soft = parts[parts['source'] == 'vectors'].set_index('docno')['mentions']
