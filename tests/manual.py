@@ -7,7 +7,7 @@ import pyterrier as pt
 import pyterrier_kernels as ptk
 from tests.resources import ROOT
 
-PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').rglob('*.md'))]
+PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').rglob('*.md')), ROOT / 'experiments' / 'README.md']
 BLOCK = re.compile(r'^```python\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
 

@@ -1,13 +1,35 @@
-"""The manual's Python blocks run, and its links lead somewhere."""
+"""The manual's Python blocks run, its links lead somewhere, and its copies of tables agree with their sources."""
 
+import itertools
 import re
 
 import pytest
 
 import pyterrier_kernels as ptk
 from pyterrier_kernels.evaluation import Testbed
-from tests.manual import BLOCK, PAGES, blocks_of, run_blocks
+from tests.manual import PAGES, blocks_of, run_blocks
 from tests.resources import DATA, ROOT, data_path, need_module
+
+TABLE = re.compile(r'(?:^<!-- copied from (?P<source>\S+) -->\n)?(?P<rows>(?:^\|.*\n)+)', re.MULTILINE)
+HEADING = re.compile(r'^#+ (.*)', re.MULTILINE)
+
+
+def prose_of(page):
+    return re.sub(r'^```.*?^```', '', page.read_text('utf-8'), flags=re.DOTALL | re.MULTILINE)
+
+
+def sections_of(page):
+    """The text under each heading, by its anchor."""
+    _, *parts = HEADING.split(prose_of(page))
+    anchors = [re.sub(r'[^\w -]', '', heading.lower()).replace(' ', '-') for heading in parts[::2]]
+    return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def cells_of(table):
+    """Each cell's text, by the names of its row and its column."""
+    lines = table['rows'].replace('**', '').splitlines()
+    header, _, *rows = [[cell.strip() for cell in line.split('|')[1:-1]] for line in lines]
+    return {(row[0], column): cell for row in rows for column, cell in zip(header[1:], row[1:], strict=False)}
 
 
 @pytest.fixture
@@ -33,12 +55,32 @@ def test_the_code_runs(page, testbed, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize('page', PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r'\]\((?!https?:)([^)#]*)#?([^)]*)\)', BLOCK.sub('', page.read_text('utf-8'))):
+    for target, anchor in re.findall(r'\]\((?!https?:)([^)#]*)#?([^)]*)\)', prose_of(page)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r'^#+ (.*)', linked.read_text('utf-8'), re.MULTILINE)
-            assert anchor in [re.sub(r'[^\w -]', '', heading.lower()).replace(' ', '-') for heading in headings]
+            assert anchor in sections_of(linked)
+
+
+def test_a_copied_table_agrees_with_its_source():
+    copies = [table for page in PAGES for table in TABLE.finditer(prose_of(page)) if table['source']]
+    assert copies
+    for copy in copies:
+        path, anchor = copy['source'].split('#')
+        sources = [cells_of(table) for table in TABLE.finditer(sections_of(ROOT / path)[anchor])]
+        assert any(cells_of(copy).items() <= source.items() for source in sources), copy.group()
+
+
+def test_a_table_that_repeats_anothers_figures_names_its_source():
+    figures = {}
+    for page in PAGES:
+        for table in TABLE.finditer(prose_of(page)):
+            if not table['source']:
+                cells = cells_of(table).items()
+                figures[page.name, table['rows']] = {(name, cell) for name, cell in cells if re.search(r'\.\d', cell)}
+    for first, second in itertools.combinations(figures, 2):
+        shared = figures[first] & figures[second]
+        assert len(shared) < 4, (first, second)  # a few may agree by chance
 
 
 def test_the_citation_is_of_this_version():
