@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import pyterrier as pt
 import pytest
 
 import pyterrier_kernels as ptk
@@ -51,6 +52,17 @@ def test_the_code_runs(page, testbed, tmp_path, monkeypatch):
         need_module('tantivy')
     monkeypatch.chdir(tmp_path)
     run_blocks(blocks_of(page), testbed)
+
+
+def test_the_readmes_code_for_a_large_terrier_index_runs(bed, java, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = (tmp_path / 'my-index').as_posix()  # Java does not follow a change of directory
+    pt.terrier.IterDictIndexer(folder, meta={'docno': 20, 'text': 4096}).index(bed.index.get_corpus_iter())
+    size = len(bed.index) // 2
+    (block,) = blocks_of(ROOT / 'README.md', 'the java')
+    block = block.replace('./my-index', folder).replace('50_000', str(size))
+    run_blocks([block.replace('a question', bed.topics['query'].iloc[0])], bed)
+    assert len(ptk.KernelIndex('sample.kernels')) == size
 
 
 @pytest.mark.parametrize('page', PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
