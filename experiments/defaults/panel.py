@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,10 @@ import pyterrier_kernels as ptk
 from experiments.defaults import gains, scorers
 from experiments.defaults.dense import dense_for
 from experiments.support import study
+from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.evaluation import Testbed
 from pyterrier_kernels.evaluation._systems import with_text
+from pyterrier_kernels.pipelines import _estimation, _regression
 from pyterrier_kernels.plots._axes import pyplot
 
 PLAIN = 'BM25, reranked'
@@ -32,6 +35,7 @@ _CURVES = {_OURS: '-o', _RERANKED: '--s', _STAGE: '-.^', PLAIN: ':D'}
 _JUDGES_NOISE = 0.1  # of one grade
 _LOG_PROBABILITIES = 'monot5-3b'
 _FITTED_QUERIES = 10
+_RESAMPLES = 2_000
 
 
 def panel(bed: Testbed, folder: Path, options: argparse.Namespace) -> dict[str, pt.Transformer]:
@@ -112,6 +116,54 @@ def measure_fitting(options: argparse.Namespace) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def ablations() -> dict[str, Any]:
+    """Each part of the estimator, as a patch that takes it out."""
+    reactions = _regression._reactions
+
+    def total_reaction(*arguments: Any) -> np.ndarray:
+        return standardise(reactions(*arguments).sum(axis=1, keepdims=True))
+
+    return {
+        'No perturbation kernel': patch.object(_regression, '_PERTURBATION_SHARE', 0.0),
+        'That kernel on the total score': patch.object(_regression, '_reactions', total_reaction),
+        'No share for the rank': patch.object(_estimation, '_RANK_SHARE', 0.0),
+        'No slope on the prior': patch.object(_estimation, '_SLOPE', 0.0),
+        'An answer is kept whole': patch.object(_estimation, '_OWN_SHARE', 1.0),
+        'High answers count as low ones': patch.object(_estimation, '_HIGH_ANSWER_FACTOR', 1.0),
+        'No confidence': patch.object(_estimation, '_CONFIDENCE_RATE', 0.0),
+        'Smoothing does not fade': patch.object(_estimation, '_HALF_SMOOTHED', np.inf),
+        'No controls, and so no check': patch.object(_estimation, '_CONTROLS', 0),
+    }
+
+
+def measure_ablations(options: argparse.Namespace) -> pd.DataFrame:
+    """For each query, the change without each part, in percent of BM25's mean."""
+    changes = []
+    for dataset, (collection, bed) in zip(options.datasets, gains.testbeds(options), strict=True):
+        baseline = gains.scores(bed, bed.bm25(bed.topics)).mean()
+        for name, scorer in panel(bed, Path(dataset), options).items():
+            for budget in options.budgets:
+                pipeline = ptk.recommended(bed.index, bed.bm25, scorer=scorer, budget=budget)
+                whole = gains.scores(bed, pipeline(bed.topics))
+                for part, without_part in ablations().items():
+                    with without_part:
+                        change = 100 * (gains.scores(bed, pipeline(bed.topics)) - whole) / baseline
+                    changes.append(change.assign(part=part, scorer=name, query=collection + ' ' + change.index))
+    return pd.concat(changes)
+
+
+def ablation_table(changes: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """The mean change for each part and scorer, and half the width of its 95% bootstrap interval over the queries."""
+
+    def with_interval(by_query: pd.Series) -> str:
+        means = np.random.default_rng(0).choice(by_query, (_RESAMPLES, len(by_query))).mean(axis=1)
+        low, high = np.quantile(means, [0.025, 0.975])
+        return f'{by_query.mean():+.1f} ± {(high - low) / 2:.1f}'
+
+    by_query = changes.groupby(['part', 'scorer', 'query'], sort=False)[measure].mean()
+    return by_query.groupby(['part', 'scorer'], sort=False).agg(with_interval).unstack(sort=False)
+
+
 def _mean_on(bed: Testbed, system: pt.Transformer, topics: pd.DataFrame) -> pd.Series:
     return gains.scores(bed, system(topics)).loc[topics['qid']].mean()
 
@@ -146,6 +198,27 @@ def plot(means: pd.DataFrame, names: Sequence[str]) -> Any:
     return figure
 
 
+def report(options: argparse.Namespace) -> None:
+    means = measure(options)
+    study.write_json(options, {'means': means.to_dict('records')})
+    for name in gains.MEASURES:
+        table = summary(means, name)
+        study.show(f'Gain in {name}', table, {column: '.3f' for column in table if ' / ' in column}, '+.1f')
+    if options.plot:
+        study.show_figure('Quality against calls', plot(means, options.plot), options.output, 'panel')
+
+
+def report_fitting(options: argparse.Namespace) -> None:
+    table = measure_fitting(options).drop(columns='collection').groupby(['scorer', 'budget'], sort=False).mean()
+    study.show('Fitted on ten queries', table, {'Weight': '.2f'}, '+.1f')
+
+
+def report_ablations(options: argparse.Namespace) -> None:
+    changes = measure_ablations(options)
+    for name in gains.MEASURES:
+        study.show(f'Change in the gain in {name}', ablation_table(changes, name))
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = gains.parser(__doc__)
     parser.add_argument('--dense', type=Path, metavar='FOLDER', help='holds NAME.npz for the collections with vectors')
@@ -153,20 +226,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument('--budgets', type=int, nargs='+', default=[20, 100])
     parser.add_argument('--plot', nargs='+', metavar='NAME', help='the scorers to draw against the budget')
     parser.add_argument('--fit', action='store_true', help="measure the fitting of the scorer's weight instead")
+    parser.add_argument('--ablate', action='store_true', help='take out each part of the estimator instead')
     options = parser.parse_args(arguments)
     with warnings.catch_warnings():
         warnings.filterwarnings('ignore', '.*little better than chance', ptk.KernelsWarning)  # as random scores are
-        means = measure_fitting(options) if options.fit else measure(options)
-    study.write_json(options, {'means': means.to_dict('records')})
-    if options.fit:
-        table = means.drop(columns='collection').groupby(['scorer', 'budget'], sort=False).mean()
-        study.show('Fitted on ten queries', table, {'Weight': '.2f'}, '+.1f')
-        return
-    for name in gains.MEASURES:
-        table = summary(means, name)
-        study.show(f'Gain in {name}', table, {column: '.3f' for column in table if ' / ' in column}, '+.1f')
-    if options.plot:
-        study.show_figure('Quality against calls', plot(means, options.plot), options.output, 'panel')
+        if options.fit:
+            report_fitting(options)
+        elif options.ablate:
+            report_ablations(options)
+        else:
+            report(options)
 
 
 if __name__ == '__main__':

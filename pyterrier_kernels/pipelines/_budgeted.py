@@ -43,11 +43,11 @@ from pyterrier_kernels.pipelines._estimation import (
 )
 from pyterrier_kernels.pipelines._scorers import Scorer, as_scorer, pairs_for, scores_from
 from pyterrier_kernels.pipelines._trust import warn_if_distrusted
-from pyterrier_kernels.pipelines._weights import SCORER_WEIGHT
 
 Outcome = TypeVar('Outcome')
 
 MAX_BUDGET = 2_000  # each round solves a system of this size
+_WEIGHT = 2.0  # more than in the recommended pipeline, whose own ranking is better than a retriever's
 _QUERIES_AT_ONCE = 128  # enough to fill a model's batches, and few enough to keep their documents in memory
 
 _EXPLANATION = [
@@ -150,7 +150,7 @@ class BudgetedReranker(IndexStage):
         budget: int = 20,
         *,
         vectors: VectorSource | None = None,
-        weight: float = SCORER_WEIGHT,
+        weight: float = _WEIGHT,
         depth: int = 300,
         rounds: int = 3,
         smoothing: float = 0.55,

@@ -32,8 +32,8 @@ _OWN_SHARE = 0.9  # of its own answer, which a scored document keeps; the rest b
 _HIGH_ANSWER_FACTOR = 3.0  # an answer above the mean says more than one below it
 _LARGEST_ERROR = 1.5  # one outlier among few answers is no sign of chance
 
-_USUAL_BIMODALITY = 0.57  # at which the scorer has its plain weight
-_CONFIDENCE_RATE = 2.2  # so that a yes or a no counts about four times as much as a score from a bell
+_USUAL_BIMODALITY = 0.56  # at which the scorer has its plain weight
+_CONFIDENCE_RATE = 2.8  # so that a yes or a no counts about five times as much as a score from a bell
 _HALF_SMOOTHED = 1.9  # the scorer's weight at which half of the smoothing is left
 _SMOOTHED = 100  # documents; the graph's cost grows as the cube of this
 

@@ -50,7 +50,10 @@ from pyterrier_kernels.pipelines._weighing import FEEDBACK_DEFERENCE, Weighing, 
 from pyterrier_kernels.pipelines._weights import Weights, built_in, for_feedback, with_changes
 
 _DEPTH = 100
-_MODEL_DEPTH = 300  # a model finds relevant documents deeper down
+# A model finds relevant documents deeper down.
+_DENSE_DEPTH = 300
+_SCORER_DEPTH = 200
+_DEPTH_PER_CALL = 3
 _CONTROL_DEPTH = 1000  # a scorer's controls are the last results, and must be poor ones
 _WORTH_KEEPING = 0.99  # a weak dense retriever is dropped unless it adds a hundredth, since it costs time
 
@@ -101,8 +104,9 @@ class Recommended(IndexStage, pt.Estimator):
         signals: your own signals by name. Each is a function like :meth:`Reranker.score`. It is standardised, weighed,
             explained, fitted and saved as ours are, and has a weight of 0.5 unless ``weights`` gives another.
         weights: changes to the built-in weights; see :meth:`signal_weights`.
-        depth: how many of the final results to weigh: by default 100, or 300 beside a model. The rest stay
-            below those. The corpus's vectors help to choose them and to order the rest.
+        depth: how many of the final results to weigh: by default 100, 300 beside ``dense``, and 200 to 300 beside a
+            scorer, by its budget. The rest stay below those. The corpus's vectors help to choose them and to order the
+            rest.
         output: the form of weighted query to write, ``'query'`` or ``'query_toks'``. By default, the retriever's.
         threads: how many queries of a batch to work on at once. The results do not depend on it.
         verbose: whether to show progress.
@@ -181,13 +185,13 @@ class Recommended(IndexStage, pt.Estimator):
         weights = Weights.of(weights_by_name)
         scorer = self.scorer if with_scorer and weights.scorer else None
         dense = self.dense if weights.uses_dense else None
-        depth = self.depth or (_MODEL_DEPTH if weights.dense_share or scorer is not None else _DEPTH)
+        depth = self.depth or self._default_depth(has_dense=weights.dense_share > 0, has_scorer=scorer is not None)
         vectors = self.vectors if weights.signals.get('query_vector') else None
 
-        # The corpus's own vectors choose no better feedback documents, so no time is spent on them there.
-        feedback_vectors = None if is_corpus(vectors) else vectors
-        feedback_weights = Weights.of(for_feedback(vectors=feedback_vectors, dense=weights.dense_share > 0))
-        feedback = Weighing(feedback_weights, feedback_vectors, _DEPTH, FEEDBACK_DEFERENCE)
+        # The corpus's own vectors improve neither the feedback nor the scorer's estimates, so they are left out there.
+        outside_vectors = None if is_corpus(vectors) else vectors
+        feedback_weights = Weights.of(for_feedback(vectors=outside_vectors, dense=weights.dense_share > 0))
+        feedback = Weighing(feedback_weights, outside_vectors, _DEPTH, FEEDBACK_DEFERENCE)
         final = Weighing(weights, self.vectors, depth, signals=self.signals or {})
         if scorer is None:
             return _Plan(_DEPTH, dense, weights.dense_share, feedback, final)
@@ -197,7 +201,7 @@ class Recommended(IndexStage, pt.Estimator):
         last = Asking(
             scorer=scorer,
             budget=self.budget,
-            vectors=vectors,
+            vectors=outside_vectors,
             weight=weights.scorer,
             depth=depth,
             rounds=2,
@@ -206,8 +210,12 @@ class Recommended(IndexStage, pt.Estimator):
             strict=self.strict,
             remember=False,
         )
-        early = last._replace(budget=(self.budget + 1) // 2, depth=_DEPTH, smoothing=0.0, remember=True)
+        early = last._replace(budget=(self.budget + 1) // 2, depth=_DEPTH, rounds=1, smoothing=0.0, remember=True)
         return _Plan(_CONTROL_DEPTH, dense, weights.dense_share, feedback, unsmoothed, early, last)
+
+    def _default_depth(self, *, has_dense: bool, has_scorer: bool) -> int:
+        depth = _DENSE_DEPTH if has_dense else _DEPTH
+        return max(depth, _SCORER_DEPTH, _DEPTH_PER_CALL * min(self.budget, _DEPTH)) if has_scorer else depth
 
     def _expander(self) -> PerturbationRM3:
         return PerturbationRM3(self.index, output=self.output or 'auto', threads=self.threads, verbose=self.verbose)

@@ -15,7 +15,7 @@ _CHANCE_BIMODALITY = 0.4
 # These put them in the units of the agreement, which is a standard normal variable by chance.
 _ERROR_WEIGHT = 1.1
 _BIMODALITY_WEIGHT = 2.2
-_HALF_TRUSTED = 3.6  # the evidence at which a scorer has half its weight
+_HALF_TRUSTED = 3.7  # the evidence at which a scorer has half its weight
 _REVERSED = -1.5  # the agreement below which a scorer seems to run the wrong way, as a distance does
 _STEEPNESS = 3.0
 _DEEP_RANKING = 1000  # the last results of a shorter one are more like its first, so less is asked of a scorer

@@ -8,7 +8,7 @@ from pyterrier_kernels._utils.checks import check_number
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._vector_sources import is_corpus
 
-SCORER_WEIGHT = 1.4  # before the shape of its answers to a query raises or lowers it
+_SCORER_WEIGHT = 1.4  # before the shape of its answers to a query raises or lowers it
 
 _LEXICAL = {
     'retriever': 0.3,
@@ -75,7 +75,7 @@ def built_in(*, vectors: Any, dense: bool, scorer: bool = False, signals: Collec
     if dense:
         weights |= _WITH_DENSE
     if scorer:
-        weights['scorer'] = SCORER_WEIGHT
+        weights['scorer'] = _SCORER_WEIGHT
     if scorer and vectors is not None:  # it can vouch for what any vectors lift, so the shortlist pays with all of them
         weights['vector_share'] = _WITH_CORPUS_VECTORS['vector_share']
     return weights | dict.fromkeys(signals, _OWN_SIGNAL_WEIGHT)
