@@ -6,6 +6,7 @@ Intervals come from resampling the queries within each collection.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -16,11 +17,12 @@ import pandas as pd
 import pyterrier_kernels as ptk
 from experiments.defaults import gains
 from experiments.defaults.dense import dense_for
+from experiments.defaults.scorers import judge
 from experiments.support import study
 from pyterrier_kernels.base import _expansion, _short_documents
 from pyterrier_kernels.evaluation import Testbed
 from pyterrier_kernels.index.bm25 import BM25
-from pyterrier_kernels.pipelines import _fitting, _signals
+from pyterrier_kernels.pipelines import _fitting, _signals, _weighing
 
 _TRAINING_QUERIES = 20
 _RESAMPLES = 2_000
@@ -35,6 +37,10 @@ class Trial(NamedTuple):
 
 class OtherEngine(BM25):
     """Only the class itself is spared pruning, so this is searched as another engine is, with the same scores."""
+
+
+def shortlist_once(state: Any, vectors: Any, weighing: Any, shortlist: Any = _weighing._shortlist) -> Any:
+    return shortlist(state, vectors, replace(weighing, deference=0.0))
 
 
 def straight_dense_scores(query: Any, docs: Any) -> np.ndarray:
@@ -60,6 +66,15 @@ def trials(bed: Testbed, vectors: Path | None) -> Iterator[Trial]:
     dense = dense_for(bed, vectors)
     if dense is None:
         return
+    reranker = ptk.SignalReranker(index, vectors='corpus')
+    rankers = {
+        'a dense retriever': dense,
+        'a poor judge': dense >> judge(bed.qrels, noise=0.5),
+        'a good judge': dense >> judge(bed.qrels, noise=0.1),
+    }
+    for name, ranker in rankers.items():
+        once = mock.patch.object(_weighing, '_shortlist', shortlist_once)
+        yield Trial(f'No second shortlisting, after {name}', ranker >> reranker, once, topics)
     straight = mock.patch.dict(_signals.SIGNALS, dense=straight_dense_scores)
     yield Trial('High dense scores count no more than low', ptk.recommended(index, bm25, dense=dense), straight, topics)
     unchecked = ptk.recommended(index, bm25, dense=dense_for(bed, vectors, useless=True), check=False)

@@ -45,6 +45,10 @@ class Shortlist(Documents):
         return np.nan_to_num(scores_by_row[self._ranking.rows[: len(self)]])
 
     @cached_property
+    def _independence(self) -> float:
+        return independence(self._state.expanded, self._candidates, self._lexical_scores)
+
+    @cached_property
     def _levels(self) -> np.ndarray | None:
         """LaP's standardised scores: for the whole document, and then at each finite scale."""
         query = self._state.query
@@ -155,7 +159,7 @@ def signal_columns(signals: Mapping[str, Signal], docs: Shortlist, deference: fl
         scores = checked_scores(signal(query, docs), query, docs, f'The signal {name!r}')
         columns[name] = np.zeros(len(docs)) if scores is None else standardise(scores)
     if 'retriever' in columns:
-        columns['retriever'] *= 1 + deference * independence(state.expanded, docs._candidates, docs._lexical_scores)
+        columns['retriever'] *= 1 + deference * docs._independence
     if 'dense' in columns and state.fusion is not None:
         columns['dense'] *= max(state.fusion.trust, _LEAST_TRUST)
     return columns

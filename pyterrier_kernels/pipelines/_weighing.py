@@ -67,9 +67,14 @@ def _shortlist(state: QueryState, vectors: TermVectors | None, weighing: Weighin
     share = weighing.weights.vector_share
     ranking = with_scores(state.corpus, state.expanded, state.ranking, depth)
     query_vectors = None if vectors is None else QueryVectors(vectors, state.corpus, state.query)
-    if query_vectors is not None and share:
-        ranking = shortlisted(query_vectors, state.corpus, ranking, depth, share)
-    return Shortlist(state, ranking, depth, query_vectors)
+    if query_vectors is None or not share:
+        return Shortlist(state, ranking, depth, query_vectors)
+    docs = Shortlist(state, shortlisted(query_vectors, state.corpus, ranking, depth, share), depth, query_vectors)
+    if not docs._independence:
+        return docs
+    # A retriever that knows more than the words counts for more in the shortlist too.
+    share /= 1 + (1 - share) * weighing.deference * docs._independence
+    return Shortlist(state, shortlisted(query_vectors, state.corpus, ranking, depth, share), depth, query_vectors)
 
 
 def _weighted(columns: Mapping[str, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:

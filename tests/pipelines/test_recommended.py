@@ -27,7 +27,8 @@ def test_it_beats_rm3_on_a_real_collection(cacm):
 
 
 @pytest.mark.parametrize('query', ['parallel sorting zzz', 'sorting^2 parallel^1 -memory', '+parallel sorting^0.5'])
-def test_the_built_in_retriever_ranks_alike_whether_or_not_the_query_is_written_out(builtin_bed, query):
+def test_the_built_in_retriever_ranks_alike_whether_or_not_the_query_is_written_out(builtin_bed, monkeypatch, query):
+    monkeypatch.setattr('pyterrier_kernels.base._expansion._LEAST_POSTINGS', np.inf)  # only a written query is pruned
     bm25, received = builtin_bed.index.bm25(), []
 
     class Listening(pt.Transformer):
