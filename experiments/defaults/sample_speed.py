@@ -40,10 +40,11 @@ def processor_seconds(work: Callable[..., Any], *arguments: Any) -> float:
     return time.process_time() - start
 
 
-def start_and_search(source: Path, sample: int | None, topics: pd.DataFrame) -> dict[str, float]:
+def start_and_search(path: Path, sample: int | None, topics: pd.DataFrame) -> dict[str, float]:
     terrier.start()
-    bm25 = pt.terrier.Retriever(str(source), wmodel='BM25')
-    rm3 = bm25 >> pt.rewrite.RM3(str(source)) >> bm25
+    source = pt.terrier.IndexFactory.of(str(path))
+    bm25 = pt.terrier.Retriever(source, wmodel='BM25')
+    rm3 = bm25 >> pt.rewrite.RM3(source) >> bm25
     first, *others = (topics[row : row + 1] for row in range(len(topics)))
     bm25(first)
     with tempfile.TemporaryDirectory() as folder, costs.watching_memory() as megabytes:
@@ -57,6 +58,7 @@ def start_and_search(source: Path, sample: int | None, topics: pd.DataFrame) -> 
         'Import (s)': importing,
         'Import and first result (s)': importing + first_search,
         "Peak memory, with Java's (MB)": max(megabytes),
+        'Memory before the import (MB)': megabytes[0],
         'A later query (ms)': our_time,
         'bm25 >> RM3 >> bm25 (ms)': rm3_time,
     }

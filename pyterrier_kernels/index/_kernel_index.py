@@ -175,7 +175,7 @@ class KernelIndex(pt.Artifact):
             raise InputError(
                 f'{source!r} is not a built Terrier or PISA index, nor one of Anserini. Pass one, or its path.'
             )
-        reader = engine_index.open()
+        reader = engine_index.open(source)
         description = f'Importing from {engine_index.engine}'
         settings: dict[str, Any] = {'imported_from': engine_index.engine, 'fields': reader.fields}
         if sample is None or sample >= reader.size:

@@ -182,8 +182,9 @@ def test_a_lexicon_of_another_layout_is_read_through_java(terrier, monkeypatch):
 
 def test_the_engine_and_the_text_column_give_one_ranking_on_any_number_of_threads(terrier, tmp_path, monkeypatch):
     monkeypatch.setattr(_outside, '_CACHE_BYTES', 20_000)  # so that documents are dropped, and read again
-    sample = ptk.KernelIndex(tmp_path).import_index(terrier, sample=20)
-    bm25 = pt.terrier.Retriever(terrier, wmodel='BM25')
+    opened = pt.terrier.IndexFactory.of(terrier)
+    sample = ptk.KernelIndex(tmp_path).import_index(opened, sample=20)
+    bm25 = pt.terrier.Retriever(opened, wmodel='BM25')
     with_text = pt.terrier.Retriever(terrier, wmodel='BM25', metadata=['docno', 'text'])
     from_engine = ptk.recommended(sample, bm25, threads=3)(TOPICS)
     from_text = ptk.recommended(sample, with_text)(TOPICS)

@@ -34,10 +34,10 @@ class EngineIndex(NamedTuple):
         stamps = [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in sorted(files)]
         return digest([_REVISION, stamps])
 
-    def open(self) -> EngineReader:
-        """A reader of its documents and its lexicon."""
+    def open(self, source: Any = None) -> EngineReader:
+        """A reader of its documents and its lexicon. ``source`` is what it was recognised from, which may be open."""
         if self.engine == 'terrier':
-            return TerrierReader(self.location)
+            return TerrierReader(self.location, source)
         if self.engine == 'pisa':
             return PisaReader(self.location)
         return AnseriniReader(self.location)

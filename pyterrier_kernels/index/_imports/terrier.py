@@ -1,7 +1,7 @@
 """Reading a Terrier index: its text if it keeps that, or else its terms, in order if it has their positions.
 
-pyjnius does not check a cast, and a call through a wrong one can kill the process. So the index is always opened here
-from its files, which makes it an ``IndexOnDisk``, and the one other cast is tested first.
+pyjnius does not check a cast, and a call through a wrong one can kill the process. So only an ``IndexOnDisk`` is read,
+and the one other cast is tested first.
 """
 
 import random
@@ -42,14 +42,21 @@ class _Probe(NamedTuple):
     unexplained: Counter[str]
 
 
+def _open(properties: Path, source: Any) -> Any:
+    """The user's own index if that is open already, since Terrier loads all the metadata into memory each time."""
+    if pt.java.started() and isinstance(source, pt.java.autoclass('org.terrier.structures.IndexOnDisk')):
+        return source
+    return pt.terrier.IndexFactory.of(str(properties.resolve()))
+
+
 class TerrierReader(EngineReader):
     """The metadata, the lexicon and the direct file of an index on disk."""
 
-    def __init__(self, properties: Path):
+    def __init__(self, properties: Path, source: Any = None):
         require('jnius', extra='java', purpose='Importing a Terrier index')
         self._path = properties.parent
         self._lexicon_file = properties.with_suffix('.lexicon.fsomapfile')
-        self._index = pt.terrier.IndexFactory.of(str(properties.resolve()))
+        self._index = _open(properties, source)
         self._meta = self._index.getMetaIndex()
         self._lexicon = self._index.getLexicon()
         self._document_index = self._index.getDocumentIndex()
