@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,8 +89,7 @@ class Candidates:
         docids = corpus.docids(docnos)
         outside = {}
         if ranking.texts is not None or (docids < 0).any():
-            texts = None if ranking.texts is None else ranking.texts[:depth]
-            documents = OutsideDocuments.of(corpus).read(docnos, docids, texts)
+            documents = OutsideDocuments.of(corpus).read(docnos, docids, _given_texts(corpus, ranking, depth))
             outside = dict(zip(documents, in_terms_of(corpus, list(documents.values())), strict=True))
             docids[list(outside)] = -1
         return cls(corpus, docnos, ranking.scores[:depth], docids, outside)
@@ -277,6 +276,26 @@ def _count_terms(
     for term in terms[:width]:
         column_after[term] = 0
     return terms[:width], row_offsets, columns[:size], counts[:size]
+
+
+def _given_texts(corpus: Corpus, ranking: Ranking, depth: int | None) -> np.ndarray | None:
+    """The column ``text``. On a sample, the columns of its other fields, such as a title, go before that."""
+    if ranking.texts is None:
+        return None
+    texts = ranking.texts[:depth]
+    if not corpus.is_sample or ranking.frame is None:
+        return texts
+    for field in reversed(corpus.fields):
+        if field != 'text' and field in ranking.frame:
+            values = ranking.frame[field].take(ranking.rows[:depth]).tolist()
+            texts = np.array(list(map(_with_field, texts.tolist(), values)), object)
+    return texts
+
+
+def _with_field(text: Any, value: Any) -> Any:
+    if isinstance(text, str) and isinstance(value, str) and not text.startswith(value):
+        return joined([value, text])
+    return text
 
 
 def corpus_for(corpus: Corpus, ranking: Ranking, depth: int | None) -> Corpus:

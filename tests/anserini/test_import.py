@@ -66,4 +66,6 @@ def test_a_sample_has_exact_frequencies_and_reads_the_other_documents(build, tmp
     frequencies = dict(zip(sample.corpus().terms, sample.corpus().population_frequencies().T.tolist(), strict=True))
     assert (frequencies['map'], frequencies['river']) == ([1, 2], [2, 2])
     assert ptk.LaP(sample).explain(source.bm25().search('mice'))['passage'][0].startswith('Cats chase mice')
+    with pytest.raises(InputError, match="'d9' is neither"):
+        ptk.LaP(sample)(source.bm25().search('mice').assign(docno='d9'))
     assert ptk.recommended(sample, source.bm25()).search('flood')['docno'][0] == 'd3'

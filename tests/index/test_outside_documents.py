@@ -204,3 +204,12 @@ def test_the_results_show_which_of_two_unseen_words_is_bursty(weather):
     texts = ['zebra lake', 'okapi lake', *['okapi okapi okapi okapi zebra'] * 2]
     ranked = ptk.LaP(weather)(results('zebra okapi', texts, [1.0] * 4)).set_index('docno')['score']
     assert ranked['x1'] > ranked['x0']
+
+
+def test_on_a_sample_the_column_of_another_field_is_read_once(sample):
+    class Uses(ptk.Reranker):
+        def score(self, query, docs):
+            return docs.counts(query.words)[:, 0]
+
+    frame = results('okapi', ['a calf', 'Okapi. A calf', 'a calf']).assign(title=['Okapi', 'Okapi', None])
+    assert Uses(sample)(frame)['score'].tolist() == [1, 1, 0]

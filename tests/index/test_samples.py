@@ -230,3 +230,12 @@ def test_a_long_import_names_the_sample(terrier, tmp_path, monkeypatch, seconds,
     monkeypatch.setattr(pt, 'tqdm', lambda items, desc, **options: shown.append(desc) or items)
     ptk.KernelIndex(tmp_path).import_index(terrier)
     assert ('sample=50_000' in shown[0]) == advised
+
+
+def test_a_dense_run_without_text_joins_on_an_imported_sample(terrier, whole, tmp_path):
+    sample = ptk.KernelIndex(tmp_path).import_index(terrier, sample=20)
+    with_text = pt.terrier.Retriever(terrier, wmodel='BM25', metadata=['docno', 'text'], num_results=5)
+    results = ptk.recommended(sample, with_text, dense=whole.bm25(num_results=50))(TOPICS)
+    texts = {document['docno']: document['text'] for document in DOCUMENTS}
+    assert len(results) > 2 * 5 * len(TOPICS)  # so most came from the run that has no text
+    assert results['text'].tolist() == [texts[docno] for docno in results['docno']]

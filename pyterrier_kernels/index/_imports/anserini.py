@@ -33,6 +33,7 @@ class AnseriniReader(EngineReader):
         self._path = path
         self._reader = pt.java.autoclass('org.apache.lucene.index.DirectoryReader').open(directory)
         self._term = pt.java.autoclass('org.apache.lucene.index.Term')
+        self._multi_terms = pt.java.autoclass('org.apache.lucene.index.MultiTerms')
         self._lucene_ids = self._live_documents()
         self.size = len(self._lucene_ids)
         self.fields = ['contents']
@@ -82,13 +83,15 @@ class AnseriniReader(EngineReader):
         return (docno for docno, _ in self.documents(range(self.size)))
 
     def docids(self, docnos: Sequence[str]) -> list[int]:
-        searcher = pt.java.autoclass('org.apache.lucene.search.IndexSearcher')(self._reader)
-        term_query = pt.java.autoclass('org.apache.lucene.search.TermQuery')
-        docids = []
-        for docno in docnos:
-            hits = searcher.search(term_query(self._term('id', docno)), 1).scoreDocs
-            docids.append(int(self._lucene_ids.searchsorted(np.int32(hits[0].doc))) if hits else -1)
-        return docids
+        return list(map(self._docid, docnos))
+
+    def _docid(self, docno: str) -> int:
+        postings = self._multi_terms.getTermPostingsEnum(self._reader, 'id', self._term('id', docno).bytes())
+        while postings is not None and (lucene_id := postings.nextDoc()) <= self._lucene_ids[-1]:
+            docid = int(self._lucene_ids.searchsorted(np.int32(lucene_id)))
+            if self._lucene_ids[docid] == lucene_id:  # or it is a deleted version of the document
+                return docid
+        return -1
 
     def warn_of_losses(self) -> None:
         if not self._knows_analysis:
