@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -88,8 +88,8 @@ class Candidates:
         docnos = list(map(str, ranking.docnos[:depth].tolist()))
         docids = corpus.docids(docnos)
         outside = {}
-        if ranking.texts is not None or (docids < 0).any():
-            documents = OutsideDocuments.of(corpus).read(docnos, docids, _given_texts(corpus, ranking, depth))
+        if _has_text(corpus, ranking) or (docids < 0).any():
+            documents = OutsideDocuments.of(corpus).read(docnos, docids, _given_texts(corpus, ranking, docids))
             outside = dict(zip(documents, in_terms_of(corpus, list(documents.values())), strict=True))
             docids[list(outside)] = -1
         return cls(corpus, docnos, ranking.scores[:depth], docids, outside)
@@ -278,32 +278,49 @@ def _count_terms(
     return terms[:width], row_offsets, columns[:size], counts[:size]
 
 
-def _given_texts(corpus: Corpus, ranking: Ranking, depth: int | None) -> np.ndarray | None:
-    """The column ``text``. On a sample, the columns of its other fields, such as a title, go before that."""
-    if ranking.texts is None:
+def _has_text(corpus: Corpus, ranking: Ranking) -> bool:
+    """Whether the results have the column ``text``, or one for each of the index's fields."""
+    if ranking.texts is not None:
+        return True
+    frame = ranking.frame
+    return frame is not None and bool(corpus.fields) and all(field in frame.columns for field in corpus.fields)
+
+
+def _given_texts(corpus: Corpus, ranking: Ranking, docids: np.ndarray) -> np.ndarray | None:
+    """The text of the first documents of a ranking, with any columns that it has for other fields, such as a title.
+
+    A whole index takes only ``text`` for a document that it holds, since it has the other fields itself.
+    """
+    if not _has_text(corpus, ranking):
         return None
-    texts = ranking.texts[:depth]
-    if not corpus.is_sample or ranking.frame is None:
+    texts = np.full(len(docids), None) if ranking.texts is None else ranking.texts[: len(docids)].copy()
+    positions = np.arange(len(docids)) if corpus.is_sample else np.flatnonzero(docids < 0)
+    if ranking.frame is None or len(positions) == 0:
         return texts
-    for field in reversed(corpus.fields):
-        if field != 'text' and field in ranking.frame:
-            values = ranking.frame[field].take(ranking.rows[:depth]).tolist()
-            texts = np.array(list(map(_with_field, texts.tolist(), values)), object)
+    fields = [field for field in corpus.fields if field != 'text' and field in ranking.frame]
+    columns = [ranking.frame[field].take(ranking.rows[positions]).tolist() for field in fields]
+    for position, *values in zip(positions.tolist(), *columns, strict=True):
+        text = texts[position]
+        strings = [value for value in values if isinstance(value, str)]
+        if isinstance(text, str):
+            texts[position] = joined([*(value for value in strings if not _is_part_of(value, text)), text])
+        elif 'text' not in corpus.fields and len(strings) == len(corpus.fields) > 0:
+            texts[position] = joined(strings)
     return texts
 
 
-def _with_field(text: Any, value: Any) -> Any:
-    if isinstance(text, str) and isinstance(value, str) and not text.startswith(value):
-        return joined([value, text])
-    return text
+def _is_part_of(field: str, text: str) -> bool:
+    """Whether a text was made by joining fields, this among them. A body may well use its title's words elsewhere."""
+    return text.startswith(field) or text.endswith(field) or f'\n{field}\n' in text
 
 
 def corpus_for(corpus: Corpus, ranking: Ranking, depth: int | None) -> Corpus:
     """The corpus in which to read a ranking's query: an open one if any top document is read from its text."""
-    if ranking.texts is None or corpus.is_sample:  # every query on a sample gets a view as it is read
+    if corpus.is_sample or not _has_text(corpus, ranking):  # every query on a sample gets a view as it is read
         return corpus
     docids = corpus.docids(map(str, ranking.docnos[:depth].tolist()))
-    return open_view(corpus) if OutsideDocuments.of(corpus).given_texts(docids, ranking.texts[:depth]) else corpus
+    texts = OutsideDocuments.of(corpus).given_texts(docids, _given_texts(corpus, ranking, docids))
+    return open_view(corpus) if texts else corpus
 
 
 def texts_of(corpus: Corpus, docnos: Sequence[str]) -> list[str]:
@@ -328,7 +345,9 @@ def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int | Non
         return with_scores(corpus, query, ranking._replace(labels=None), depth)
     relevant = ranking.take(np.flatnonzero(ranking.labels > 0))
     present = OutsideDocuments.of(corpus).can_be_read(list(map(str, relevant.docnos)))
-    if relevant.texts is None and present.any() and not present.all():  # judgments often outlive a few documents
+    if (
+        not _has_text(corpus, relevant) and present.any() and not present.all()
+    ):  # judgments often outlive a few documents
         warnings.warn(
             f'Some documents judged relevant are not in the index at {corpus.path}, so they give no feedback.',
             KernelsWarning,

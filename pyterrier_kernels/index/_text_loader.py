@@ -37,7 +37,7 @@ class TextLoader(Stage):
         corpus = self.index.corpus()
         docnos = list(map(str, inp['docno'].tolist()))
         docids = corpus.docids(docnos)
-        if (docids < 0).any() and not corpus.has_engine:
+        if (docids < 0).any() and not corpus.is_sample:
             raise corpus.missing_document(docnos[docids.argmin()], 'Load text from the index that holds it.')
         distinct = list(dict.fromkeys(docnos))
         batches: Iterable[list[str]] = list(chunked(distinct, _BATCH))

@@ -213,3 +213,20 @@ def test_on_a_sample_the_column_of_another_field_is_read_once(sample):
 
     frame = results('okapi', ['a calf', 'Okapi. A calf', 'a calf']).assign(title=['Okapi', 'Okapi', None])
     assert Uses(sample)(frame)['score'].tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize('body', ['text', 'body'])
+@pytest.mark.parametrize('size', [None, 15])
+def test_the_columns_of_the_fields_give_the_stored_document(tmp_path, body, size):
+    class Lengths(ptk.Reranker):
+        def score(self, query, docs):
+            return docs.lengths
+
+    documents = pd.DataFrame(generate(40)[0]).rename(columns={'text': body})
+    whole = ptk.KernelIndex(tmp_path / 'whole').index(documents)
+    other = ptk.KernelIndex(tmp_path / 'other').index(documents if size else documents.head(15), sample=size)
+    frame = documents.assign(qid='1', query='river', score=1.0)
+    pd.testing.assert_frame_equal(
+        Lengths(other)(frame),
+        Lengths(whole)(frame[['docno', 'qid', 'query', 'score']]).merge(documents)[[*frame, 'rank']],
+    )
