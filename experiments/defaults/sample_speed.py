@@ -58,7 +58,6 @@ def start_and_search(path: Path, sample: int | None, topics: pd.DataFrame) -> di
         'Import (s)': importing,
         'Import and first result (s)': importing + first_search,
         "Peak memory, with Java's (MB)": max(megabytes),
-        'Memory before the import (MB)': megabytes[0],
         'A later query (ms)': our_time,
         'bm25 >> RM3 >> bm25 (ms)': rm3_time,
     }
