@@ -210,6 +210,7 @@ def report(options: argparse.Namespace) -> None:
 
 def report_fitting(options: argparse.Namespace) -> None:
     table = measure_fitting(options).drop(columns='collection').groupby(['scorer', 'budget'], sort=False).mean()
+    table.index = [f'{scorer}, {budget}' for scorer, budget in table.index]
     study.show('Fitted on ten queries', table, {'Weight': '.2f'}, '+.1f')
 
 

@@ -335,8 +335,9 @@ class Recommended(IndexStage, pt.Estimator):
                 'Check that the judgments are for these queries and documents.'
             )
         learned = best.weights
-        if start.get('scorer'):  # last, so that no query's budget is spent twice
-            learned['scorer'] = self._fit_scorer(topics, judged, learned | {'scorer': start['scorer']})
+        if start.get('scorer'):
+            # Beside weights that were fitted to these very queries, the scorer would seem to add less than it does.
+            learned['scorer'] = self._fit_scorer(topics, judged, start)
         self.weights_ = learned
         pass_on_while_fitting(self)
         return self
