@@ -10,14 +10,16 @@ from pyterrier_kernels.base._dialects.dialect import Output
 from pyterrier_kernels.base._expander import Expander
 from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.index._corpus import Corpus
 
 
 class PlainRM3(PerturbationRM3):
     """The control: the ``fb_terms`` likeliest terms of the query's own relevance model, with no kernel or program."""
 
-    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+    def _expand_terms(
+        self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
+    ) -> list[Expansion]:
         expansions = []
         for feedback in (make() for make in self._feedback_makers(queries, rankings)):
             if feedback is None:
@@ -41,7 +43,7 @@ class Replay(Expander):
         self.fb_lambda = fb_lambda
 
     def _expand_terms(
-        self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]
+        self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
     ) -> Iterator[Expansion]:
         added = self.terms[self.terms['expansion_weight'] > 0]
         ids = corpus.term_ids(added['term'])

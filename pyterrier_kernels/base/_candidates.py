@@ -11,7 +11,7 @@ import numpy as np
 from pyterrier_kernels._utils.caches import DocumentCache
 from pyterrier_kernels._utils.compiling import compiled, compiled_when_hot
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.errors import KernelsWarning
 from pyterrier_kernels.index._corpus import Corpus, joined
 from pyterrier_kernels.index._open_corpus import open_view
@@ -207,7 +207,7 @@ class Candidates:
         """Each document's BM25 score for some distinct terms."""
         return (self.matches(ids, k1, b) * (weights * self.corpus.idf[ids])).sum(axis=1)
 
-    def bm25(self, query: Query, k1: float = K1, b: float = B) -> np.ndarray:
+    def bm25(self, query: ParsedQuery, k1: float = K1, b: float = B) -> np.ndarray:
         """Each document's BM25 score."""
         known = query.ids >= 0
         return self.weighted_bm25(query.ids[known], query.mass * query.weights[known], k1, b)
@@ -328,7 +328,7 @@ def texts_of(corpus: Corpus, docnos: Sequence[str]) -> list[str]:
     return list(map(joined, OutsideDocuments.of(corpus).field_texts(docnos)))
 
 
-def with_scores(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
+def with_scores(corpus: Corpus, query: ParsedQuery, ranking: Ranking, depth: int | None) -> Ranking:
     """The ranking, by BM25 if it has no scores. If they all tie, BM25 chooses which are within ``depth``."""
     unscored = np.isnan(ranking.scores[0])
     if not unscored and (depth is None or len(ranking.rows) <= depth or ranking.scores[0] != ranking.scores[-1]):
@@ -339,7 +339,7 @@ def with_scores(corpus: Corpus, query: Query, ranking: Ranking, depth: int | Non
     return ranking.take(np.argsort(-scores, kind='stable'))
 
 
-def as_feedback(corpus: Corpus, query: Query, ranking: Ranking, depth: int | None) -> Ranking:
+def as_feedback(corpus: Corpus, query: ParsedQuery, ranking: Ranking, depth: int | None) -> Ranking:
     """The documents to learn from. Given labels in place of scores, they are those judged relevant, all alike."""
     if ranking.labels is None or np.isnan(ranking.labels).all():
         return with_scores(corpus, query, ranking._replace(labels=None), depth)

@@ -8,22 +8,22 @@ import pandas as pd
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._frames import Results
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 
 
-def loses_signs(query: Query, dialect: QueryDialect) -> bool:
+def loses_signs(query: ParsedQuery, dialect: QueryDialect) -> bool:
     """Whether a query has ``+required`` or ``-excluded`` words that cannot be written in a dialect."""
     return not dialect._writes_signs and _has_signs(query)
 
 
-def without_excluded_phrases(results: pd.DataFrame, queries: Sequence[Query]) -> pd.DataFrame:
+def without_excluded_phrases(results: pd.DataFrame, queries: Sequence[ParsedQuery]) -> pd.DataFrame:
     """Terrier's BM25 returns a document that has an excluded phrase, with a score that is not a number."""
     if not any(clause.is_excluded_phrase for query in queries for clause in query.clauses):
         return results
     return _keep_rows(results, np.isfinite(results['score'].to_numpy(float)))
 
 
-def filter_by_signs(results: pd.DataFrame, queries: Sequence[Query]) -> pd.DataFrame:
+def filter_by_signs(results: pd.DataFrame, queries: Sequence[ParsedQuery]) -> pd.DataFrame:
     """The results of a retriever that knows no signs, less those that lack a required word or have an excluded one."""
     signed = {query.qid: query for query in queries if _has_signs(query)}
     if not signed:
@@ -36,11 +36,11 @@ def filter_by_signs(results: pd.DataFrame, queries: Sequence[Query]) -> pd.DataF
     return _keep_rows(results, is_allowed)
 
 
-def _has_signs(query: Query) -> bool:
+def _has_signs(query: ParsedQuery) -> bool:
     return any(clause.sign for clause in query.clauses)
 
 
-def _obey_signs(candidates: Candidates, query: Query) -> np.ndarray:
+def _obey_signs(candidates: Candidates, query: ParsedQuery) -> np.ndarray:
     """Whether each document has all the required terms, and none of the excluded ones."""
     required = np.unique(query.signed(candidates.corpus, '+'))
     excluded = np.unique(query.signed(candidates.corpus, '-'))

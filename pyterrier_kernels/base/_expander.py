@@ -17,7 +17,7 @@ from pyterrier_kernels.base._dialects.dialect import OUTPUTS, Output, QueryDiale
 from pyterrier_kernels.base._dialects.discovery import dialect_of
 from pyterrier_kernels.base._expansion import NO_EXPANSION, Expanded, Expansion, mix, without_excluded
 from pyterrier_kernels.base._frames import Ranking, Results, rows_as_dicts
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query as ParsedQuery, latest_query_row, read_query
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, ParsedQuery, latest_query_row, read_query
 from pyterrier_kernels.base._search import ExpandedSearch
 from pyterrier_kernels.base._stage import IndexStage
 from pyterrier_kernels.base._views import Documents, Query, admitted_ids_of, top_documents, total_weight

@@ -11,7 +11,7 @@ import numpy as np
 from pyterrier_kernels._utils.numerics import places_among, sum_by_id
 from pyterrier_kernels.base._dialects.drafting import WeightedTerms
 from pyterrier_kernels.base._dialects.notation import LEAST_WEIGHT
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._importance import distinctiveness, importance
 
@@ -41,14 +41,14 @@ class Expanded(NamedTuple):
     """A query and its expansion, with the documents whose term ids they use."""
 
     corpus: Corpus
-    query: Query
+    query: ParsedQuery
     expansion: Expansion
 
 
 NO_EXPANSION = Expansion(np.empty(0, np.int64), np.empty(0), 1.0)
 
 
-def query_emphasis(corpus: Corpus, query: Query) -> tuple[np.ndarray, np.ndarray]:
+def query_emphasis(corpus: Corpus, query: ParsedQuery) -> tuple[np.ndarray, np.ndarray]:
     """The query's known terms, with weights that sum to one and favour the words that name a subject."""
     ids, weights = query.known()
     weights = importance(corpus, ids, weights) * distinctiveness(corpus)[ids]
@@ -56,7 +56,7 @@ def query_emphasis(corpus: Corpus, query: Query) -> tuple[np.ndarray, np.ndarray
 
 
 def expansion_with_reweighting(
-    query: Query,
+    query: ParsedQuery,
     own: tuple[np.ndarray, np.ndarray],
     new: tuple[np.ndarray, np.ndarray],
     fb_lambda: float,
@@ -84,13 +84,13 @@ def expansion_with_reweighting(
     return Expansion(ids, weights, fb_lambda / total, own_mass / total)
 
 
-def without_excluded(corpus: Corpus, query: Query, expansion: Expansion) -> Expansion:
+def without_excluded(corpus: Corpus, query: ParsedQuery, expansion: Expansion) -> Expansion:
     """An expansion less any term that the query excludes."""
     excluded = query.signed(corpus, '-')
     return expansion.keeping(~np.isin(expansion.ids, excluded)) if len(excluded) else expansion
 
 
-def pruned(corpus: Corpus, query: Query, expansion: Expansion) -> Expansion:
+def pruned(corpus: Corpus, query: ParsedQuery, expansion: Expansion) -> Expansion:
     """The expansion with the query's terms, and with the most useful new ones up to as many postings again.
 
     The others would seldom change which documents come first, and those are scored on them later.
@@ -105,7 +105,7 @@ def pruned(corpus: Corpus, query: Query, expansion: Expansion) -> Expansion:
     return expansion.keeping(kept)
 
 
-def mix(corpus: Corpus, query: Query, expansion: Expansion) -> tuple[WeightedTerms, np.ndarray]:
+def mix(corpus: Corpus, query: ParsedQuery, expansion: Expansion) -> tuple[WeightedTerms, np.ndarray]:
     """The query's terms followed by the new ones, and how much of each weight is the original query's."""
     own_count = len(query.words)
     if len(expansion.ids) == 0:
@@ -130,7 +130,7 @@ def mix(corpus: Corpus, query: Query, expansion: Expansion) -> tuple[WeightedTer
     return WeightedTerms(new_ids, words, weights), original
 
 
-def as_weighted_words(corpus: Corpus, query: Query, expansion: Expansion) -> Query | None:
+def as_weighted_words(corpus: Corpus, query: ParsedQuery, expansion: Expansion) -> ParsedQuery | None:
     """An expanded query as ``cats^0.6 dogs^0.4`` would be read, without writing that out.
 
     It is ``None`` if there is nothing to add, or if the query needs more notation than that.

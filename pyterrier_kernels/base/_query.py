@@ -22,7 +22,7 @@ EXPANSION_COLUMNS = ['query_expanded', 'query_unexpanded']
 
 
 @dataclass(frozen=True)
-class Query:
+class ParsedQuery:
     """A query as distinct terms with positive weights that sum to one, and as the clauses that it came in.
 
     Attributes:
@@ -57,7 +57,7 @@ class Query:
     term_of: dict[str, str]
     sequence: list[str] | None = None
 
-    def within(self, corpus: Corpus) -> 'Query':
+    def within(self, corpus: Corpus) -> 'ParsedQuery':
         """The query with the ids of another view of its corpus, which numbers unseen words in its own way."""
         if corpus is self.corpus:
             return self
@@ -97,7 +97,7 @@ class Query:
         return corpus.term_ids(_stems(corpus, words, self.stemmed) if words else [])
 
 
-def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
+def read_query(corpus: Corpus, row: Mapping[str, Any]) -> ParsedQuery:
     """The query in one row of a frame. ``query_toks`` overrides ``query``, as it does for the engines."""
     if corpus.is_sample:
         corpus = open_view(corpus)
@@ -125,7 +125,7 @@ def read_query(corpus: Corpus, row: Mapping[str, Any]) -> Query:
     distinct = list(total)
     surface = _words_for(corpus, distinct) if stemmed else list(first_word.values())
     mass = sum(total.values()) or 1.0
-    return Query(
+    return ParsedQuery(
         corpus=corpus,
         qid=qid,
         text=_original_text(row, qid) or ' '.join(surface),
@@ -152,7 +152,7 @@ def latest_query_row(row: Mapping[str, Any]) -> Mapping[str, Any]:
     return {'qid': qid, 'query': expanded, 'query_0': _original_text(row, qid)}
 
 
-def read_latest_query(corpus: Corpus, row: Mapping[str, Any], own: Query | None = None) -> Query:
+def read_latest_query(corpus: Corpus, row: Mapping[str, Any], own: ParsedQuery | None = None) -> ParsedQuery:
     """The terms of :func:`latest_query_row`, to rank by. ``own`` is the row's own query, if that is read already."""
     latest = latest_query_row(row)
     if own is None:

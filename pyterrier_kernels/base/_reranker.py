@@ -13,7 +13,7 @@ from pyterrier_kernels._utils.checks import check_count
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates, corpus_for, with_scores
 from pyterrier_kernels.base._frames import Ranking, Results, ranked_frame
-from pyterrier_kernels.base._query import Query as ParsedQuery, read_latest_query, read_query
+from pyterrier_kernels.base._query import ParsedQuery, read_latest_query, read_query
 from pyterrier_kernels.base._stage import IndexStage, Outcome, Stage
 from pyterrier_kernels.base._views import Documents, Query, checked_scores, top_documents
 from pyterrier_kernels.base._workarounds import scorer_owner

@@ -31,7 +31,7 @@ from pyterrier_kernels.base._frames import (
     with_query_columns,
     without,
 )
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query, read_query
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, ParsedQuery, read_query
 from pyterrier_kernels.base._stage import Stage
 from pyterrier_kernels.base._terrierql import is_plain, plain_spaces
 from pyterrier_kernels.base._writing import Written, advice_on, as_column, write_query
@@ -61,10 +61,10 @@ class _Retrieved(NamedTuple):
     """An engine's results, and the queries whose signs it could not be told."""
 
     results: pd.DataFrame
-    unheeded: Sequence[Query] = ()
+    unheeded: Sequence[ParsedQuery] = ()
 
     @classmethod
-    def of(cls, results: pd.DataFrame, queries: Sequence[Query], dialect: QueryDialect) -> '_Retrieved':
+    def of(cls, results: pd.DataFrame, queries: Sequence[ParsedQuery], dialect: QueryDialect) -> '_Retrieved':
         unheeded = [query for query in queries if loses_signs(query, dialect)]
         return cls(without_excluded_phrases(results, queries), unheeded)
 
@@ -192,7 +192,7 @@ class Search:
         return bm25._rescore(results, keep_if_unable=True) if type(bm25) is BM25 else bm25.transform(results)
 
 
-def _readable_text(text: str, query: Query, dialect: QueryDialect) -> str:
+def _readable_text(text: str, query: ParsedQuery, dialect: QueryDialect) -> str:
     """An engine that knows no signs would search for an excluded word, so it is given only the others."""
     return ' '.join(query.words) if loses_signs(query, dialect) else plain_spaces(text)
 
@@ -228,7 +228,7 @@ def expanded_text(expanded: Expanded) -> str:
     return ' '.join(f'{word}^{weight:.{WEIGHT_DIGITS}f}' for word, weight in zip(query.words, weights, strict=True))
 
 
-def expanded_query(expanded: Expanded) -> Query:
+def expanded_query(expanded: Expanded) -> ParsedQuery:
     """What reading :func:`expanded_text` gives, which takes longer than a search."""
     corpus, query, expansion = expanded
     if len(expansion.ids) == 0:

@@ -175,7 +175,7 @@ def corpus_weights(corpus: Corpus) -> np.ndarray:
     return corpus.remember('smoothing weights', lambda: term_weights(corpus.idf, corpus.document_frequency))
 
 
-def word_vectors(candidates: Candidates) -> Vectors:
+def tf_idf_rows(candidates: Candidates) -> Vectors:
     """A query's documents as rows of weighted terms."""
     terms, offsets, columns, counts = candidates.term_counts
     values = (1 + np.log(counts)) * corpus_weights(candidates.corpus)[terms][columns]
@@ -184,7 +184,7 @@ def word_vectors(candidates: Candidates) -> Vectors:
 
 def candidate_graph(candidates: Candidates, neighbours: int = NEIGHBOURS) -> np.ndarray:
     """The weights that join each of a query's documents to its nearest neighbours."""
-    return neighbour_graph(word_vectors(candidates), neighbours)
+    return neighbour_graph(tf_idf_rows(candidates), neighbours)
 
 
 def smoothed(candidates: Candidates, scores: np.ndarray, smoothing: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from pyterrier_kernels._utils.blas_threads import one_thread_if_small
 from pyterrier_kernels._utils.numerics import heaviest, standardise
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._short_documents import saturated
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._vectors import Quantised, TermVectors, unit_rows
@@ -33,7 +33,7 @@ class QueryVectors:
         direction: that in which the weighted mean of its words differs from the usual document.
     """
 
-    def __init__(self, table: TermVectors, corpus: Corpus, query: Query):
+    def __init__(self, table: TermVectors, corpus: Corpus, query: ParsedQuery):
         idf = np.where(query.ids >= 0, corpus.idf[query.ids], np.log1p(corpus.num_documents) / 2)
         weights = query.emphasised(corpus)
         self.table = table

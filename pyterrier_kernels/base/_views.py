@@ -8,7 +8,7 @@ import numpy as np
 
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query as ParsedQuery, words_in
+from pyterrier_kernels.base._query import ParsedQuery, words_in
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus
 

@@ -10,7 +10,7 @@ from pyterrier_kernels.base._dialects import notation
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.drafting import WeightedTerms, draft_query, names_field
 from pyterrier_kernels.base._expansion import Expanded, Expansion, mix
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._terrierql import (
     NO_PIPELINE,
     has_well_formed_operators,
@@ -29,7 +29,7 @@ _TERMS_PER_NEW_TERM = 6  # and no more than one for so many of those.
 _NO_STRUCTURE = "query_toks cannot hold phrases or operators, so their words count alone. Use output='query'."
 
 
-def write_query(corpus: Corpus, query: Query, expansion: Expansion, dialect: QueryDialect) -> Written:
+def write_query(corpus: Corpus, query: ParsedQuery, expansion: Expansion, dialect: QueryDialect) -> Written:
     """The value of a ``query`` or ``query_toks`` column."""
     if len(expansion.ids) == 0 or expansion.original_share >= 1:
         return _write_unexpanded(corpus, query, dialect)
@@ -41,7 +41,7 @@ def write_query(corpus: Corpus, query: Query, expansion: Expansion, dialect: Que
     return notation.write(draft_query(corpus, query, dialect, mixed, expansion.original_share), dialect)
 
 
-def _write_unexpanded(corpus: Corpus, query: Query, dialect: QueryDialect) -> Written:
+def _write_unexpanded(corpus: Corpus, query: ParsedQuery, dialect: QueryDialect) -> Written:
     """The query as it came, if the retriever can read that, and otherwise with the weights that it came with."""
     if isinstance(query.given, Mapping) and dialect.output == 'query_toks':
         return dialect.limit(dict(query.given), set(query.given))
@@ -50,7 +50,7 @@ def _write_unexpanded(corpus: Corpus, query: Query, dialect: QueryDialect) -> Wr
     return notation.write(draft_query(corpus, query, dialect), dialect, exact=query.mass)
 
 
-def _write_unweighted(corpus: Corpus, query: Query, mixed: WeightedTerms, dialect: QueryDialect) -> Written:
+def _write_unweighted(corpus: Corpus, query: ParsedQuery, mixed: WeightedTerms, dialect: QueryDialect) -> Written:
     """The query with the few new terms that deserve to count in full."""
     own_count = len(query.terms)
     most = math.ceil(own_count / _TERMS_PER_NEW_TERM)
@@ -70,7 +70,7 @@ def _write_unweighted(corpus: Corpus, query: Query, mixed: WeightedTerms, dialec
     return notation.write(draft_query(corpus, query, dialect, mixed._replace(weights=weights)), dialect)
 
 
-def _can_read_as_given(query: Query, dialect: QueryDialect) -> bool:
+def _can_read_as_given(query: ParsedQuery, dialect: QueryDialect) -> bool:
     """Whether the retriever can be sent the query's own text."""
     if not isinstance(query.given, str) or dialect.output != 'query':
         return False

@@ -18,7 +18,7 @@ from pyterrier_kernels.index._tokens import gather_ranges
 
 if TYPE_CHECKING:
     from pyterrier_kernels.base._candidates import Candidates
-    from pyterrier_kernels.base._query import Query
+    from pyterrier_kernels.base._query import ParsedQuery
 
 _ROWS_AT_ONCE = 256  # so that their floats stay in the processor's cache
 _TERMS_AT_ONCE, _TOKENS_AT_ONCE = 10_000, 200_000  # these bound the memory, and change no result
@@ -195,7 +195,7 @@ class TermVectors:
             return _hashed_vectors([corpus.terms[term] for term in ids], width)
         return _widened(self._embed([corpus.words[term] for term in ids]), width)
 
-    def of_query(self, query: 'Query') -> np.ndarray:
+    def of_query(self, query: 'ParsedQuery') -> np.ndarray:
         """A row for each of a query's terms, at its full length. A word that the index lacks is embedded now."""
         is_stored = (query.ids >= 0) & (query.ids < len(self.lengths))
         ids = np.where(is_stored, query.ids, 0)

@@ -13,7 +13,7 @@ from pyterrier_kernels.base._candidates import Candidates, corpus_for
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.engines import BuiltinDialect
 from pyterrier_kernels.base._frames import Ranking, Results, ranked_frame, rows_as_dicts
-from pyterrier_kernels.base._query import Query, read_query
+from pyterrier_kernels.base._query import ParsedQuery, read_query
 from pyterrier_kernels.base._stage import IndexStage
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._postings import K1, B, Postings, add_scores, best_documents, length_norms
@@ -74,7 +74,7 @@ class BM25(IndexStage):
                 getattr(validator, frame)(extra_columns=[column])
         return self._rescore(inp) if 'docno' in inp else self.retrieve(inp)
 
-    def retrieve(self, topics: pd.DataFrame, read: Sequence[Query] | None = None) -> pd.DataFrame:
+    def retrieve(self, topics: pd.DataFrame, read: Sequence[ParsedQuery] | None = None) -> pd.DataFrame:
         """The top documents for each query. A stage that has ``read`` the queries need not write them out."""
         docids: Sequence[np.ndarray] = []
         scores: Sequence[np.ndarray] = []
@@ -89,7 +89,7 @@ class BM25(IndexStage):
         frame.insert(frame.shape[1] - len(_SCORE_COLUMNS), 'docno', pd.Series(docnos, dtype=str))
         return frame
 
-    def best(self, corpus: Corpus, query: Query) -> tuple[np.ndarray, np.ndarray]:
+    def best(self, corpus: Corpus, query: ParsedQuery) -> tuple[np.ndarray, np.ndarray]:
         """The positions and scores of one query's top documents."""
         corpus = corpus.stored
         corpus.require_whole('the built-in BM25')
@@ -133,7 +133,7 @@ class BM25(IndexStage):
         scores = self._scores(query, Candidates.of(query.corpus, ranking))
         return earlier if has_earlier and not scores.any() and not query.is_structured else scores
 
-    def _scores(self, query: Query, candidates: Candidates) -> np.ndarray:
+    def _scores(self, query: ParsedQuery, candidates: Candidates) -> np.ndarray:
         scores = candidates.bm25(query, self.k1, self.b)
         for sign in '+-':
             for term in query.signed(candidates.corpus, sign):

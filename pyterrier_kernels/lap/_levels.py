@@ -9,7 +9,7 @@ import numpy as np
 
 from pyterrier_kernels._utils.numerics import heaviest
 from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.index._importance import importance
 from pyterrier_kernels.index._postings import B
 from pyterrier_kernels.lap._excerpts import MARGIN, Excerpts, excerpts
@@ -103,7 +103,7 @@ class _Codes(NamedTuple):
 class LevelScorer:
     """Scores one query's documents at any level. Levels that are smoothed alike across terms share that work."""
 
-    def __init__(self, query: Query, candidates: Candidates, settings: Settings, smoothers: TermSmoothers):
+    def __init__(self, query: ParsedQuery, candidates: Candidates, settings: Settings, smoothers: TermSmoothers):
         self._corpus = candidates.corpus
         self._candidates = candidates
         self._settings = settings
@@ -243,12 +243,12 @@ class LevelScorer:
         return excerpts(self._candidates, self._terms, self._weights)
 
 
-def default_level_scorer(query: Query, candidates: Candidates) -> LevelScorer:
+def default_level_scorer(query: ParsedQuery, candidates: Candidates) -> LevelScorer:
     """What scores one query's documents at any level, as ``LaP`` does by default."""
     return LevelScorer(query, candidates, Settings(), TermSmoothers(candidates.corpus, None, DEFAULT_NEIGHBOURS))
 
 
-def _weighted_terms(query: Query, candidates: Candidates, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def _weighted_terms(query: ParsedQuery, candidates: Candidates, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The query's terms, and the weight of each one's node in Eq. 7."""
     corpus = candidates.corpus
     terms, weights = query.known()

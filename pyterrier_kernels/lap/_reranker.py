@@ -15,7 +15,7 @@ from pyterrier_kernels._utils.checks import check_choice, check_count, check_num
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._learning import read_weights, relevant_documents, write_weights
-from pyterrier_kernels.base._query import Query as ParsedQuery
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._reranker import Reranker, independence
 from pyterrier_kernels.base._views import Documents, Query
 from pyterrier_kernels.base._workarounds import pass_on_while_fitting

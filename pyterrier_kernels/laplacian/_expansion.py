@@ -11,7 +11,7 @@ from pyterrier_kernels._utils.numerics import heaviest
 from pyterrier_kernels.base._expander import Destination, Expander
 from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion, expansion_with_reweighting, query_emphasis
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._importance import distinctiveness
 from pyterrier_kernels.laplacian._distances import Geometry
@@ -128,12 +128,14 @@ class ResistanceExpansion(Expander):
             inp = pd.DataFrame({'qid': ['1'], 'query': [inp]})
         return super().explain(inp)
 
-    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+    def _expand_terms(
+        self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
+    ) -> list[Expansion]:
         graph = TermGraph.of(corpus, self.graph, self.n_jobs)
         function = as_spectral_function(self.kernel)
         kernel = graph.shared_kernel(function)
 
-        def expansion_of(query: Query) -> Expansion:
+        def expansion_of(query: ParsedQuery) -> Expansion:
             emphasis = query_emphasis(query.corpus, query)
             if self.selection == 'joint' and self.graph.terms is None:
                 nodes, weights = emphasis

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyterrier_kernels._utils.shards import map_shards, progress, split_by_cost
 from pyterrier_kernels._utils.storage import ArrayWriter, digest
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index import Analyser
 from pyterrier_kernels.index._corpus import Corpus
@@ -49,7 +49,7 @@ class IndexTerms:
         """The nodes that a text mentions, in order."""
         return self.corpus.encode(text)
 
-    def of_query(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+    def of_query(self, query: ParsedQuery) -> tuple[np.ndarray, np.ndarray]:
         """The distinct nodes of a query, and their weights."""
         return query.known()
 
@@ -107,7 +107,7 @@ class ListedNames(IndexTerms):
         """The nodes that a text mentions, in order."""
         return self._matcher.match([[text]]).tokens
 
-    def of_query(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+    def of_query(self, query: ParsedQuery) -> tuple[np.ndarray, np.ndarray]:
         """The distinct names in a query as the user wrote it, and their shares of the mentions."""
         nodes, counts = np.unique(self.find(query.text), return_counts=True)
         return nodes, counts / max(counts.sum(), 1)

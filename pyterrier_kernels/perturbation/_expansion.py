@@ -13,7 +13,7 @@ from pyterrier_kernels.base._dialects.discovery import dialect_of
 from pyterrier_kernels.base._expander import Destination, Expander
 from pyterrier_kernels.base._expansion import NO_EXPANSION, Expansion, expansion_with_reweighting
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.errors import InputError
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.perturbation._feedback import Feedback, FeedbackRules
@@ -166,7 +166,9 @@ class PerturbationRM3(Expander):
     def _feedback_depth(self) -> int:
         return max(self.depth, self.fb_docs)
 
-    def _expand_terms(self, corpus: Corpus, queries: Sequence[Query], rankings: Sequence[Ranking]) -> list[Expansion]:
+    def _expand_terms(
+        self, corpus: Corpus, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
+    ) -> list[Expansion]:
         makers = self._feedback_makers(queries, rankings)
 
         def expansion_of(number: int) -> Expansion:
@@ -176,7 +178,7 @@ class PerturbationRM3(Expander):
         return self._map(expansion_of, range(len(queries)))
 
     def _feedback_makers(
-        self, queries: Sequence[Query], rankings: Sequence[Ranking]
+        self, queries: Sequence[ParsedQuery], rankings: Sequence[Ranking]
     ) -> list[Callable[[], Feedback | None]]:
         """The work that is left for each query once any retrieval is done, so that threads can share it."""
         rules = FeedbackRules(self.strategy, self.weighting, self.fb_docs, self.depth)
@@ -186,7 +188,7 @@ class PerturbationRM3(Expander):
         dialect = dialect_of(self.retriever, 'query_toks' if self.output == 'query_toks' else None)
         return rules.from_retrieval(queries, rankings, self.retriever, dialect)
 
-    def _expansion(self, query: Query, feedback: Feedback | None) -> Expansion:
+    def _expansion(self, query: ParsedQuery, feedback: Feedback | None) -> Expansion:
         if feedback is None or self.fb_terms == 0:
             return NO_EXPANSION
         if self.kernel is None:

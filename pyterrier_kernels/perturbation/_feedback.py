@@ -15,7 +15,7 @@ from pyterrier_kernels.base._dialects import notation
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._expansion import query_emphasis
 from pyterrier_kernels.base._frames import Ranking, Results
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._short_documents import shortness, specificity, term_matches, without_repetition
 from pyterrier_kernels.index._corpus import Corpus
 from pyterrier_kernels.index._postings import length_norms
@@ -79,7 +79,7 @@ class FeedbackRules:
     fb_docs: int
     depth: int
 
-    def from_results(self, query: Query, ranking: Ranking) -> Feedback | None:
+    def from_results(self, query: ParsedQuery, ranking: Ranking) -> Feedback | None:
         """Score every variant on the documents that were retrieved for the query itself, or judged relevant to it."""
         rules = self if ranking.labels is None else replace(self, fb_docs=len(ranking.rows))
         candidates = Candidates.of(query.corpus, ranking, max(rules.depth, rules.fb_docs))
@@ -87,7 +87,7 @@ class FeedbackRules:
 
     def from_retrieval(
         self,
-        queries: Sequence[Query],
+        queries: Sequence[ParsedQuery],
         rankings: Sequence[Ranking],
         retriever: pt.Transformer,
         dialect: QueryDialect,
@@ -98,7 +98,7 @@ class FeedbackRules:
         work = zip(queries, rankings, all_variants, all_runs, strict=True)
         return [partial(self._from_runs, *arguments) for arguments in work]
 
-    def _variants(self, query: Query) -> Variants:
+    def _variants(self, query: ParsedQuery) -> Variants:
         corpus = query.corpus
         ids, weights = query.known()
         _, emphasis = query_emphasis(corpus, query)
@@ -128,7 +128,7 @@ class FeedbackRules:
         return self._estimate_models(variants, candidates, weights)
 
     def _from_runs(
-        self, query: Query, ranking: Ranking, variants: Variants, runs: dict[int, Ranking]
+        self, query: ParsedQuery, ranking: Ranking, variants: Variants, runs: dict[int, Ranking]
     ) -> Feedback | None:
         """The feedback when each variant has a run of its own. One that retrieved nothing is dropped."""
         if ranking.labels is not None:  # no retrieval can improve on judgments
@@ -187,7 +187,7 @@ class FeedbackRules:
 
 
 def _retrieve_variants(
-    queries: Sequence[Query],
+    queries: Sequence[ParsedQuery],
     all_variants: Sequence[Variants],
     retriever: pt.Transformer,
     dialect: QueryDialect,
@@ -211,7 +211,7 @@ def _retrieve_variants(
     return all_runs
 
 
-def _variant_tokens(query: Query, spellings: Sequence[str | None], factors: np.ndarray) -> dict[str, float]:
+def _variant_tokens(query: ParsedQuery, spellings: Sequence[str | None], factors: np.ndarray) -> dict[str, float]:
     """A variant's words and their weights. A word that the index lacks gets the variant's usual factor."""
     weights = query.weights.copy()
     weights[query.ids >= 0] *= factors

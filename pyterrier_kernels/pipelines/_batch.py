@@ -13,7 +13,7 @@ import pandas as pd
 
 from pyterrier_kernels.base._candidates import corpus_for
 from pyterrier_kernels.base._frames import FILTERED, TOPIC_MARK, Ranking, Results, marked_topic_columns, ranked_frame
-from pyterrier_kernels.base._query import EXPANSION_COLUMNS, Query, read_latest_query, read_query
+from pyterrier_kernels.base._query import EXPANSION_COLUMNS, ParsedQuery, read_latest_query, read_query
 from pyterrier_kernels.base._stage import IndexStage
 from pyterrier_kernels.index._corpus import Corpus
 
@@ -64,8 +64,8 @@ class QueryState:
     """
 
     corpus: Corpus
-    query: Query
-    expanded: Query
+    query: ParsedQuery
+    expanded: ParsedQuery
     ranking: Ranking
     fusion: Fusion | None = None
     answers: Answers = field(default_factory=lambda: Answers({}))

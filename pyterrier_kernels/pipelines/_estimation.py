@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._frames import Ranking
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._reranker import reordered
 from pyterrier_kernels.base._smoothing import smoothed
 from pyterrier_kernels.index._vectors import TermVectors
@@ -56,7 +56,9 @@ class Pool(NamedTuple):
     share_read: float
 
     @classmethod
-    def of(cls, query: Query, ranking: Ranking, depth: int, vectors: TermVectors | None, answers: Answers) -> 'Pool':
+    def of(
+        cls, query: ParsedQuery, ranking: Ranking, depth: int, vectors: TermVectors | None, answers: Answers
+    ) -> 'Pool':
         """The top of a ranking, given the ``answers`` so far."""
         is_candidate = np.arange(len(ranking.rows)) < depth
         deeper = answers.scores.keys() - {*answers.controls, *map(str, ranking.docnos[:depth].tolist())}

@@ -8,8 +8,8 @@ from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query
-from pyterrier_kernels.base._smoothing import word_vectors
+from pyterrier_kernels.base._query import ParsedQuery
+from pyterrier_kernels.base._smoothing import tf_idf_rows
 from pyterrier_kernels.index._vectors import TermVectors
 
 # The variance of each part of the kernel, beside 1 for the documents' words.
@@ -25,7 +25,7 @@ class DocumentKernel:
     the cosine of their word vectors if there are any, and a constant.
     """
 
-    def __init__(self, query: Query, candidates: Candidates, vectors: TermVectors | None):
+    def __init__(self, query: ParsedQuery, candidates: Candidates, vectors: TermVectors | None):
         self.size = len(candidates)
         self.variance = 1 + _PERTURBATION_SHARE + _OFFSET
         self._terms = _unit_tf_idf(candidates)
@@ -62,14 +62,14 @@ class DocumentKernel:
 
 
 def _unit_tf_idf(candidates: Candidates) -> sparse.csr_array:
-    offsets, terms, values, width = word_vectors(candidates)
+    offsets, terms, values, width = tf_idf_rows(candidates)
     rows = np.repeat(np.arange(len(candidates)), np.diff(offsets))
     lengths = np.sqrt(np.bincount(rows, values * values, len(candidates)))
     units = (values / np.maximum(lengths, 1e-12)[rows]).astype(np.float32)
     return sparse.csr_array((units, terms, offsets.astype(terms.dtype)), (len(candidates), width))
 
 
-def _reactions(query: Query, candidates: Candidates) -> np.ndarray:
+def _reactions(query: ParsedQuery, candidates: Candidates) -> np.ndarray:
     """What each document's BM25 score loses when each query term is left out, scaled to a total variance of 1.
 
     Collins-Thompson (ICTIR 2009) compares words by how they react to such changes. Here it is documents.

@@ -11,7 +11,7 @@ from scipy import sparse
 from pyterrier_kernels._utils.compiling import compiled
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._short_documents import saturated
 from pyterrier_kernels.base._smoothing import Vectors, corpus_weights, term_weights, unit_diagonal
 from pyterrier_kernels.index._corpus import Corpus
@@ -137,7 +137,7 @@ class ConceptMatch:
 
     def __init__(
         self,
-        query: Query,
+        query: ParsedQuery,
         candidates: Candidates,
         graph: RelatednessGraph,
         related_weight: float,
@@ -189,7 +189,7 @@ class ConceptMatch:
 
 
 def _query_anchors(
-    corpus: Corpus, query: Query, graph: RelatednessGraph, related_weight: float
+    corpus: Corpus, query: ParsedQuery, graph: RelatednessGraph, related_weight: float
 ) -> tuple[Anchors, np.ndarray]:
     """The terms that stand for each concept, and the concept's inverse document frequency."""
     frequency = corpus.document_frequency

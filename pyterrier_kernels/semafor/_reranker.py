@@ -9,10 +9,10 @@ from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.checks import check_choice, check_number
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
-from pyterrier_kernels.base._query import Query as ParsedQuery
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._reranker import Reranker
 from pyterrier_kernels.base._short_documents import without_repetition
-from pyterrier_kernels.base._smoothing import Vectors, check_smoothing, neighbour_graph, smooth, word_vectors
+from pyterrier_kernels.base._smoothing import Vectors, check_smoothing, neighbour_graph, smooth, tf_idf_rows
 from pyterrier_kernels.base._vector_match import QueryVectors, VectorMatch
 from pyterrier_kernels.base._views import Documents, Query
 from pyterrier_kernels.errors import InputError
@@ -267,7 +267,7 @@ class SemaFor(Reranker):
     def _compare_curvatures(self, query: ParsedQuery, candidates: Candidates) -> _Comparison:
         match = 1 / np.maximum(self._distances(query, candidates), _LEAST_DISTANCE)
         gain = standardise(-1 / (1 + match))  # bounded, so that one identical forest does not flatten the rest
-        return _Comparison(candidates.scores, match, gain, word_vectors(candidates))
+        return _Comparison(candidates.scores, match, gain, tf_idf_rows(candidates))
 
     def _explain_curvatures(self, query: ParsedQuery, candidates: Candidates) -> list[tuple]:
         forests = self._tagged(candidates.corpus).curvatures_of(candidates, self.time, self.pairs)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pyterrier_kernels.base._dialects.dialect import QueryDialect
 from pyterrier_kernels.base._dialects.notation import LEAST_WEIGHT, Draft, operator_token
-from pyterrier_kernels.base._query import Query
+from pyterrier_kernels.base._query import ParsedQuery
 from pyterrier_kernels.base._terrierql import (
     Clause,
     Form,
@@ -31,13 +31,13 @@ class WeightedTerms(NamedTuple):
     words: list[str]
     weights: np.ndarray
 
-    def terms(self, corpus: Corpus, query: Query) -> list[str]:
+    def terms(self, corpus: Corpus, query: ParsedQuery) -> list[str]:
         """The stem of each."""
         return [*query.terms, *map(corpus.terms.__getitem__, self.new_ids.tolist())]
 
 
 def draft_query(
-    corpus: Corpus, query: Query, dialect: QueryDialect, mixed: WeightedTerms | None = None, share: float = 1.0
+    corpus: Corpus, query: ParsedQuery, dialect: QueryDialect, mixed: WeightedTerms | None = None, share: float = 1.0
 ) -> Draft:
     """The user's own clauses at ``share`` of the weight, and then each term raised to its weight in ``mixed``."""
     drafter = _Drafter(corpus, query, dialect)
@@ -56,7 +56,7 @@ def names_field(clause: Clause, dialect: QueryDialect) -> bool:
     return bool(clause.field) and (clause.is_control or dialect.has_field(clause.field))
 
 
-def _clauses_of(query: Query, dialect: QueryDialect) -> list[Clause]:
+def _clauses_of(query: ParsedQuery, dialect: QueryDialect) -> list[Clause]:
     """A plain query is one clause, unless Terrier would parse it and find a field or a control."""
     if query.form != 'plain' or not dialect._writes_terrierql:
         return query.clauses
@@ -70,7 +70,7 @@ def _clauses_of(query: Query, dialect: QueryDialect) -> list[Clause]:
 class _Drafter:
     """Fills a draft with the user's clauses, and remembers where each of the query's terms went."""
 
-    def __init__(self, corpus: Corpus, query: Query, dialect: QueryDialect):
+    def __init__(self, corpus: Corpus, query: ParsedQuery, dialect: QueryDialect):
         self._corpus = corpus
         self._query = query
         self._dialect = dialect
