@@ -26,6 +26,7 @@ MOVED_MODULES = {
     'datasets.files.topics': 'datasets._topics',
     'datasets.irds.registration': 'datasets._catalogue',
     'datasets.loading': 'datasets._loading',
+    'datasets.provider': 'datasets._provider',
     'datasets.qrels': 'datasets._topics',
     'datasets.registration': 'datasets._catalogue',
     'datasets.topics': 'datasets._topics',
