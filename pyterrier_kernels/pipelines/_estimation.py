@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+import scipy  # it loads each of its parts when first used, which a search with no scorer is spared
 
 from pyterrier_kernels._utils.numerics import standardise
 from pyterrier_kernels.base._candidates import Candidates
@@ -179,7 +179,7 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
     """Standardised values in the same order, spaced as the quantiles of a normal distribution. Ties stay ties."""
     ordered = np.sort(values)
     middle_ranks = (ordered.searchsorted(values, 'left') + ordered.searchsorted(values, 'right')) / 2
-    return standardise(ndtri(middle_ranks / len(values)))
+    return standardise(scipy.special.ndtri(middle_ranks / len(values)))
 
 
 def posterior_of(pool: Pool, observed: list[int]) -> Posterior:

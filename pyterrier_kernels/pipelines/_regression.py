@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # it loads each of its parts when first used, which a search with no scorer is spared
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.spatial.distance import cdist
 
 from pyterrier_kernels.base._candidates import Candidates
 from pyterrier_kernels.base._query import ParsedQuery
@@ -45,7 +45,7 @@ class DocumentKernel:
 
     def _compute_rows(self, positions: list[int]) -> np.ndarray:
         covariances = _OFFSET + self._term_cosines(positions).astype(float)
-        squared_distances = cdist(self._reactions[positions], self._reactions, 'sqeuclidean')
+        squared_distances = scipy.spatial.distance.cdist(self._reactions[positions], self._reactions, 'sqeuclidean')
         covariances += _PERTURBATION_SHARE * np.exp(-squared_distances / 2)
         if self._vectors is not None:
             covariances += _VECTOR_SHARE * np.einsum('ik,jk->ij', self._vectors[positions], self._vectors)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit, ndtri
+import scipy  # it loads each of its parts when first used, which a search with no scorer is spared
 
 from pyterrier_kernels._utils.caches import warn_once
 from pyterrier_kernels._utils.numerics import standardise
@@ -39,7 +39,7 @@ def bimodality(values: np.ndarray) -> float:
 
 def agreement(values: np.ndarray, positions: np.ndarray, size: int) -> float:
     """How far standardised values fall with their positions in a ranking of ``size``, in deviations of chance."""
-    heights = standardise(-ndtri((positions + 0.5) / size))
+    heights = standardise(-scipy.special.ndtri((positions + 0.5) / size))
     return float(values @ heights) / math.sqrt(len(values))
 
 
@@ -52,7 +52,7 @@ def trust_in_scorer(agreement: float, error: float, bimodality: float, count: in
     structure = _ERROR_WEIGHT * (_CHANCE_ERROR - error) + _BIMODALITY_WEIGHT * (bimodality - _CHANCE_BIMODALITY)
     evidence = agreement + math.sqrt(count) * structure
     threshold = _HALF_TRUSTED * min(math.log(size, _DEEP_RANKING), 1.0)
-    return float(expit(_STEEPNESS * min(evidence - threshold, agreement - _REVERSED)))
+    return float(scipy.special.expit(_STEEPNESS * min(evidence - threshold, agreement - _REVERSED)))
 
 
 def share_read(lengths: np.ndarray) -> float:
